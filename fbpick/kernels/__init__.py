@@ -1,0 +1,1 @@
+"""Numba functions on plain arrays. No config objects and no I/O."""

@@ -1,0 +1,101 @@
+"""Cumulative energy, and the ratio of the windows after and before each sample."""
+
+import numpy as np
+
+from fbpick.kernels.jit import helper, leaf
+from fbpick.kernels.lanes import (
+    LANES,
+    Lanes,
+    larger,
+    load,
+    magnitude,
+    smaller,
+    splat,
+    store,
+    to_float32,
+    to_float64,
+    where,
+)
+
+# Added to both energies as a share of the trace's own, so that silence gives a ratio of 1.
+STABILISER = 1e-13
+
+
+@helper
+def cumulative_energy(tile: np.ndarray, first: Lanes) -> np.ndarray:
+    """`sums[i]` is the energy of the live rows before row `i`, in float64."""
+    sums = np.empty((len(tile) + 1, LANES), np.float64)
+    running = to_float64(splat(0.0))
+    store(sums, 0, 0, running)
+    for row in range(len(tile)):
+        value = to_float64(where(first <= row, load(tile, row, 0), 0.0))
+        running = running + value * value
+        store(sums, row + 1, 0, running)
+    return sums
+
+
+@helper
+def opening_power(sums: np.ndarray, first: np.ndarray, rows: int) -> Lanes:
+    """Mean energy of each lane's first `rows` live rows."""
+    power = np.empty((1, LANES), np.float32)
+    for lane in range(LANES):
+        power[0, lane] = sums[min(int(first[lane]) + rows, len(sums) - 1), lane] / rows
+    return load(power, 0, 0)
+
+
+@leaf
+def energy_between(sums: np.ndarray, start: int, stop: int) -> Lanes:
+    """Energy of rows `start` up to `stop`, as far as the tile has them."""
+    return to_float32(load(sums, min(stop, len(sums) - 1), 0) - load(sums, max(start, 0), 0))
+
+
+@helper
+def unrecorded_share(missing: Lanes) -> Lanes:
+    """The least power of unrecorded samples, as a share of the first window's.
+
+    A few recorded samples can be quiet by chance, which would make the record's start an onset.
+    The floor falls away fast as the `missing` share of the window shrinks, so that an arrival
+    within the first window is still found.
+    """
+    squared = missing * missing
+    return squared * squared * squared
+
+
+@helper
+def padded(energy: Lanes, recorded_rows: Lanes, rows: int, opening: Lanes) -> Lanes:
+    """Make up a window that reaches back past the record's start, at the recorded level."""
+    recorded = smaller(larger(recorded_rows, 1.0), rows)
+    floor = opening * unrecorded_share(1.0 - recorded / rows)
+    return energy + (rows - recorded) * larger(energy / recorded, floor)
+
+
+@helper
+def energy_ratio(
+    tile: np.ndarray, spans: np.ndarray, window: int, amplitude_power: int, out: np.ndarray
+) -> None:
+    """`er[i] * |x[i]|**amplitude_power`, for a power of 0, 1 or 3.
+
+    `er[i] = sum(x[i..i+L]**2) / sum(x[i-L..i]**2)`; both sums include `i` (Wong, 2014).
+    """
+    first = load(spans, 0, 0)
+    sums = cumulative_energy(tile, first)
+    opening = opening_power(sums, spans[0], window + 1)
+    floor = energy_between(sums, 0, len(tile)) * STABILISER + 1e-37
+    full_from = int(spans[0].max()) + window
+    # The window after one row is the window before another, so each is kept for that long.
+    kept, slot = np.empty((min(window, len(tile)), LANES), np.float32), 0
+    for row in range(len(tile)):
+        before, after = load(kept, slot, 0), energy_between(sums, row, row + window + 1)
+        store(kept, slot, 0, after)
+        slot = slot + 1 if slot + 1 < len(kept) else 0
+        if row < full_from:
+            before = padded(
+                energy_between(sums, row - window, row + 1), (row + 1) - first, window + 1, opening
+            )
+        ratio = (after + floor) / (before + floor)
+        size = magnitude(load(tile, row, 0))
+        if amplitude_power > 0:
+            ratio = ratio * size
+        if amplitude_power > 1:
+            ratio = ratio * size * size
+        store(out, row, 0, ratio)

@@ -1,0 +1,68 @@
+"""How kernels are compiled and given threads."""
+
+import functools
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+
+from fbpick.kernels.cache import cached
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Fused multiply-add only: other fast-math flags would drop NaN checks and reorder sums.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+# A `prange` index is unsigned, and mixing it with signed integers would give floats.
+signed = cast(Callable[[int], int], np.int64)
+_one_at_a_time = threading.Lock()
+_this_thread = threading.local()
+
+
+def helper(function: Function) -> Function:
+    """Let kernels call a function. Unlike `njit`, this compiles no copy for each constant argument."""
+    return register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+def leaf(function: Function) -> Function:
+    """A helper that allocates nothing, and so can skip counting references at each call."""
+    return register_jitable(no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)(function)
+
+
+def serial_kernel(function: Function) -> Function:
+    """Compile and cache a function that Python calls and that has no parallel loop."""
+    return cached(numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function), "serial")
+
+
+def kernel(function: Function) -> Function:
+    """Compile and cache a function that Python calls and whose outer loop is a `prange`.
+
+    A thread that has a range of gathers to itself runs a plain loop, which compiles much sooner.
+    """
+    serial = serial_kernel(function)
+
+    @functools.cache
+    def parallel() -> Any:
+        compiled = numba.njit(parallel=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+        return cached(compiled, "parallel")
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        threads = getattr(_this_thread, "count", 1)
+        # Numba's fallback threading layer aborts the process if two threads enter it at once.
+        if threads == 1 or not _one_at_a_time.acquire(blocking=False):
+            return serial(*arguments)
+        try:
+            numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))
+            return parallel()(*arguments)
+        finally:
+            _one_at_a_time.release()
+
+    return cast(Function, call)
+
+
+def use_threads(count: int) -> None:
+    """Give the `prange` loops that this thread starts `count` threads."""
+    _this_thread.count = count

@@ -1,0 +1,150 @@
+"""The best path across traces, by dynamic programming."""
+
+import numpy as np
+from numba import prange
+
+from fbpick.kernels.jit import helper, kernel, leaf
+from fbpick.kernels.lanes import (
+    LANES,
+    lane_numbers,
+    larger,
+    largest,
+    load,
+    magnitude,
+    smaller,
+    splat,
+    store,
+    where,
+)
+
+# Columns of `steps`. State `j` expects to follow state `j * SCALE + SHIFT` of the row before, and
+# pays `COST` for each state that it is off. Only states from `LOW` to `HIGH` may be chosen.
+SCALE, SHIFT, COST, LOW, HIGH, STEP_COLUMNS = range(6)
+_BARRED = -4096.0
+# Scores and costs are rounded to these steps, in which float32 sums are exact. Paths through noise
+# tie, and rounding errors must not choose between them.
+_SCORE_STEP = 1 / 64
+_COST_STEP = 1 / 1024
+_FEW_STATES = 128
+
+
+@leaf
+def _best_state(totals: np.ndarray, row: int, expected: float, cost: float, cap: float) -> int:
+    best, best_state = splat(-np.inf), splat(0.0)
+    for column in range(0, totals.shape[1], LANES):
+        state = lane_numbers() + column
+        value = load(totals, row, column) - smaller(magnitude(state - expected) * cost, cap)
+        best_state = where(value > best, state, best_state)
+        best = larger(value, best)
+    return int(-largest(where(best == largest(best), 0.0 - best_state, -np.inf)))
+
+
+@leaf
+def _spread(totals: np.ndarray, row: int, cost: float, work: np.ndarray) -> float:
+    """`work[0, j] = max(totals[row, k] - cost * |j - k|)` over `k`; returns the largest total."""
+    count = totals.shape[1]
+    for column in range(0, count, LANES):
+        tilt = (lane_numbers() + column) * cost
+        store(work, 0, column, load(totals, row, column) + tilt)
+        store(work, 1, column, load(totals, row, column) - tilt)
+    rising = falling = np.float32(-np.inf)
+    for index in range(count):
+        left, right = np.uint64(index), np.uint64(count - 1 - index)
+        rising = rising if rising > work[0, left] else work[0, left]
+        falling = falling if falling > work[1, right] else work[1, right]
+        work[0, left], work[1, right] = rising, falling
+    best = splat(-np.inf)
+    for column in range(0, count, LANES):
+        tilt = (lane_numbers() + column) * cost
+        value = larger(load(work, 0, column) - tilt, load(work, 1, column) + tilt)
+        store(work, 0, column, value)
+        best = larger(value, best)
+    return largest(best)
+
+
+@leaf
+def _cost(steps: np.ndarray, row: int) -> float:
+    return np.floor(steps[row, COST] / _COST_STEP + 0.5) * _COST_STEP
+
+
+@leaf
+def _expected(steps: np.ndarray, row: int, state: int) -> int:
+    """In fixed point, which makes a loop over states several times quicker."""
+    scale, shift = (
+        int(steps[row, SCALE] * 65536 + 0.5),
+        int(np.floor((steps[row, SHIFT] + 0.501) * 65536)),
+    )
+    return (state * scale + shift) >> 16
+
+
+@leaf
+def _follow_step(steps: np.ndarray, row: int, work: np.ndarray) -> None:
+    """`work[1, j]` becomes `work[0]` at the state that `j` expects, less the cost if that is outside."""
+    last, cost = work.shape[1] - 1, np.float32(_cost(steps, row))
+    for state in range(last + 1):
+        expected = _expected(steps, row, state)
+        if 0 <= expected <= last:
+            work[1, np.uint64(state)] = work[0, np.uint64(expected)]
+        else:
+            inside = min(max(expected, 0), last)
+            work[1, state] = work[0, inside] - cost * abs(expected - inside)
+
+
+@leaf
+def _useful_states(scores: np.ndarray, steps: np.ndarray) -> int:
+    """Leave out the late states in which at most one row has anything to gain."""
+    lowest = 0.0
+    for row in range(len(steps)):
+        lowest = max(lowest, steps[row, LOW])
+    for column in range(scores.shape[1] - 2 * LANES, int(lowest), -LANES):
+        gaining = 0
+        for row in range(len(steps)):
+            gaining += (
+                largest(larger(load(scores, row, column), load(scores, row, column + LANES))) > 0
+            )
+        if gaining > (len(steps) > 8):
+            return min(column + 3 * LANES, scores.shape[1])
+    return min((int(lowest) // LANES + 3) * LANES, scores.shape[1])
+
+
+@helper
+def best_path(scores: np.ndarray, steps: np.ndarray, cap: float, path: np.ndarray) -> None:
+    """The states, one for each of `steps`, with the most score less the cost of each jump.
+
+    No jump costs more than `cap`. A row of `scores` has a multiple of 16 states.
+    """
+    count, states = len(steps), scores.shape[1]
+    if states > _FEW_STATES:
+        states = _useful_states(scores, steps)
+    totals, work = np.empty((count, states), np.float32), np.zeros((2, states), np.float32)
+    best = 0.0
+    for row in range(count):
+        source = 0
+        if row:
+            best = _spread(totals, row - 1, _cost(steps, row), work)
+            if steps[row, SCALE] != 1 or steps[row, SHIFT] != 0:
+                source = 1
+                _follow_step(steps, row, work)
+        low, high = splat(steps[row, LOW]), splat(steps[row, HIGH])
+        for column in range(0, states, LANES):
+            state_number = lane_numbers() + column
+            score = where(
+                (state_number >= low) & (state_number <= high), load(scores, row, column), _BARRED
+            )
+            score = (score + _SCORE_STEP * 1.5 * 2**23) - _SCORE_STEP * 1.5 * 2**23
+            store(totals, row, column, score + larger(load(work, source, column) - best, -cap))
+    expected, cost = 0, 0.0
+    for row in range(count - 1, -1, -1):
+        state = _best_state(totals, row, expected, cost, cap)
+        path[row] = state
+        expected, cost = _expected(steps, row, state), _cost(steps, row)
+
+
+@kernel
+def best_paths(
+    scores: np.ndarray, steps: np.ndarray, bounds: np.ndarray, cap: float, path: np.ndarray
+) -> None:
+    """One best path through each run of rows."""
+    for run in prange(len(bounds) - 1):
+        start, stop = bounds[run], bounds[run + 1]
+        best_path(scores[start:stop], steps[start:stop], cap, path[start:stop])

@@ -1,0 +1,115 @@
+"""Fits a rising, concave, piecewise-linear curve of time against offset.
+
+Each deeper refractor is faster, so first arrivals bend that way, and a stretch of picks on a later
+event cannot pull the curve up to meet it.
+"""
+
+import numpy as np
+
+from fbpick.kernels.jit import helper, leaf, serial_kernel
+
+_MOST_KNOTS = 8
+_PICKS_PER_KNOT = 3
+_ROUNDS = 6
+# Misfits under this many periods are the picks' own rounding; far larger ones are other events.
+_ROUNDING_PERIODS = 0.18
+_WILD_PERIODS = 1.5
+# A wrong pick is more often late than early.
+_LATE_DISCOUNT = 1.4
+
+
+@leaf
+def _solve(system: np.ndarray, is_free: np.ndarray, work: np.ndarray, terms: np.ndarray) -> None:
+    """Solve the normal equations `[A | b]` for the free terms; the others are zero."""
+    size = len(terms)
+    for row in range(size):
+        for column in range(row, size + 1):
+            work[row, column] = system[row, column]
+    for pivot in range(size):
+        if is_free[pivot]:
+            for row in range(pivot + 1, size):
+                factor = work[pivot, row] / work[pivot, pivot]
+                for column in range(row, size + 1):
+                    work[row, column] -= factor * work[pivot, column]
+    for row in range(size - 1, -1, -1):
+        rest = work[row, size]
+        for column in range(row + 1, size):
+            rest -= work[row, column] * terms[column]
+        terms[row] = rest / work[row, row] if is_free[row] else 0.0
+
+
+@helper
+def _concave_terms(system: np.ndarray, work: np.ndarray, terms: np.ndarray) -> None:
+    """Least squares, dropping the most convex bend until none is left."""
+    is_free = np.ones(len(terms), np.bool_)
+    for _ in range(len(terms)):
+        _solve(system, is_free, work, terms)
+        worst, lowest = 0, 0.0
+        for term in range(1, len(terms)):
+            if terms[term] < lowest:
+                worst, lowest = term, terms[term]
+        if not worst:
+            return
+        is_free[worst] = False
+
+
+@leaf
+def _curve(terms: np.ndarray, knots: np.ndarray, offset: float) -> float:
+    time = terms[0]
+    for knot in range(1, len(terms)):
+        time += terms[knot] * min(offset, knots[knot])
+    return time
+
+
+@helper
+def _fit(picks: np.ndarray, count: int, knots: np.ndarray, terms: np.ndarray) -> None:
+    """Reweighted least squares over `picks`: rows of offset, time and weight."""
+    size = len(terms)
+    system, work, basis = np.empty((size, size + 1)), np.empty((size, size + 1)), np.ones(size + 1)
+    for fit in range(_ROUNDS):
+        system[:] = 0.0
+        for pick in range(count):
+            offset, time, weight = picks[pick, 0], picks[pick, 1], picks[pick, 2]
+            if fit:
+                misfit = time - _curve(terms, knots, offset)
+                weight /= max(misfit * _LATE_DISCOUNT, -misfit, _ROUNDING_PERIODS)
+                if fit > _ROUNDS // 2:
+                    weight /= 1 + (misfit / _WILD_PERIODS) ** 2
+            for knot in range(1, size):
+                basis[knot] = min(offset, knots[knot])
+            basis[size] = time
+            for row in range(size):
+                for column in range(row, size + 1):
+                    system[row, column] += weight * basis[row] * basis[column]
+        for row in range(1, size):
+            system[row, row] += 1e-9 * system[0, 0]
+        _concave_terms(system, work, terms)
+
+
+@serial_kernel
+def fit_trends(
+    offset: np.ndarray, time: np.ndarray, weight: np.ndarray, bounds: np.ndarray, out: np.ndarray
+) -> None:
+    """Each run's curve at all its offsets, through the times (in periods) that have a weight."""
+    picks = np.empty((len(offset), 3))
+    for run in range(len(bounds) - 1):
+        count, nearest, farthest = 0, np.inf, 0.0
+        for trace in range(bounds[run], bounds[run + 1]):
+            if weight[trace] > 0:
+                picks[count, 0], picks[count, 1] = offset[trace], time[trace]
+                picks[count, 2] = weight[trace]
+                nearest, farthest = min(nearest, offset[trace]), max(farthest, offset[trace])
+                count += 1
+        if not count:
+            continue
+        scale = 1 / (farthest - nearest) if farthest > nearest else 0.0
+        for pick in range(count):
+            picks[pick, 0] = (picks[pick, 0] - nearest) * scale
+        size = 1 + min(max(count // _PICKS_PER_KNOT, 1), _MOST_KNOTS)
+        knots, terms = np.empty(size), np.empty(size)
+        for knot in range(size):
+            # Shallow layers are thin, so the bends crowd toward the source.
+            knots[knot] = (knot / (size - 1)) ** 2 if knot < size - 1 else np.inf
+        _fit(picks, count, knots, terms)
+        for trace in range(bounds[run], bounds[run + 1]):
+            out[trace] = _curve(terms, knots, (offset[trace] - nearest) * scale)
