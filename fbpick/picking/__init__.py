@@ -1,0 +1,1 @@
+"""Gathers and a config in, picks out; no files. `pipeline` gives the order of the stages."""

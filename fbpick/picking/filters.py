@@ -1,0 +1,39 @@
+"""Designs the band-pass filter."""
+
+import math
+
+import numpy as np
+
+_PASS = (1.0, 0.0, 0.0, 0.0, 0.0)
+_HIGHEST_SHARE_OF_NYQUIST = 0.9
+# Float32 biquads lose their precision below this corner, in cycles per row.
+_LOWEST_CORNER = 2e-4
+
+
+def biquad(corner: float, is_high_pass: bool) -> tuple[float, ...]:
+    """A second-order Butterworth section (b0 b1 b2 a1 a2), for a corner in cycles per row."""
+    warped = math.tan(math.pi * corner)
+    scale = 1 / (1 + math.sqrt(2) * warped + warped**2)
+    b0, b1 = (scale, -2 * scale) if is_high_pass else (warped**2 * scale, 2 * warped**2 * scale)
+    return b0, b1, b0, 2 * (warped**2 - 1) * scale, (1 - math.sqrt(2) * warped + warped**2) * scale
+
+
+def band_pass(
+    corners_hz: tuple[float, ...] | None, row_ms: float, is_zero_phase: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Forward and backward sections for four corners, with the cuts midway up each ramp.
+
+    The high cut runs both ways. The low cut does so only for a zero-phase wavelet: run backward,
+    it would put a long precursor ahead of an onset. A cut too near Nyquist is left out.
+    """
+    low_cut: tuple[float, ...] = _PASS
+    high_cut: tuple[float, ...] = _PASS
+    if corners_hz is not None:
+        low, high = (sum(pair) / 2 * row_ms / 1e3 for pair in (corners_hz[:2], corners_hz[2:]))
+        highest = 0.5 * _HIGHEST_SHARE_OF_NYQUIST
+        if _LOWEST_CORNER < low < highest:
+            low_cut = biquad(low, True)
+        if high < highest:
+            high_cut = biquad(max(high, _LOWEST_CORNER), False)
+    backward = [low_cut if is_zero_phase else _PASS, high_cut]
+    return np.array([low_cut, high_cut], np.float32), np.array(backward, np.float32)
