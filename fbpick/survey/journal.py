@@ -1,0 +1,142 @@
+"""The unfinished output: a hidden file that only grows, and a note of how much of it is sound."""
+
+import json
+import os
+import time
+import zlib
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from fbpick.io.atomic import hidden_beside, lock
+from fbpick.picks import STATUS_NAMES
+from fbpick.survey.work import Result
+
+# Checkpoints start early, then space out, so that a long run spends little on them.
+_FIRST_CHECKPOINT_S = 0.25
+_LONGEST_CHECKPOINT_S = 5.0
+_CHECKED_TAIL_BYTES = 4096
+
+
+@dataclass
+class Progress:
+    """How far a run has come, and what it was a run of."""
+
+    identity: dict[str, str]
+    config: dict[str, Any]  # as resolved
+    tasks: int = 0
+    gathers: int = 0
+    status_counts: list[int] = field(default_factory=lambda: [0] * len(STATUS_NAMES))
+    size: int = 0
+    tail_checksum: int = 0
+    is_complete: bool = False
+    notes: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def traces(self) -> int:
+        """How many traces are done."""
+        return sum(self.status_counts)
+
+
+class Journal:
+    """Holds an output's working files, locked against other runs."""
+
+    def __init__(self, output: Path) -> None:
+        self.path = hidden_beside(output, "partial")
+        self._note_path = hidden_beside(output, "progress")
+        self._draft_path = hidden_beside(output, "progress.tmp")
+        while True:
+            descriptor = os.open(self.path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+            self.file = os.fdopen(descriptor, "r+b", buffering=0)
+            try:
+                lock(self.file, output)
+                # Another run may have finished, and renamed this file, before the lock was won.
+                with suppress(FileNotFoundError):
+                    if os.path.samestat(os.fstat(descriptor), self.path.stat()):
+                        break
+            except BaseException:
+                self.file.close()
+                raise
+            self.file.close()
+        self.progress = Progress({}, {})
+        self._began = self._saved = time.monotonic()
+
+    def saved_progress(self) -> Progress | None:
+        """The last checkpoint, whether or not the file still bears it out."""
+        try:
+            return Progress(**json.loads(self._note_path.read_bytes()))
+        except (OSError, ValueError, TypeError):
+            return None
+
+    def is_sound(self, progress: Progress, path: Path | None = None) -> bool:
+        """Whether the working file, or the file that it became, has what a checkpoint says."""
+        with suppress(OSError), (path or self.path).open("rb") as file:
+            is_long_enough = os.fstat(file.fileno()).st_size >= progress.size
+            return (
+                is_long_enough
+                and _tail_checksum(file.fileno(), progress.size) == progress.tail_checksum
+            )
+        return False
+
+    def start(self, progress: Progress) -> None:
+        """Go on from a checkpoint, dropping whatever was written after it."""
+        if not progress.size:
+            self._note_path.unlink(missing_ok=True)
+        self.progress = progress
+        self.file.truncate(progress.size)
+        self.file.seek(progress.size)
+
+    def write(self, data: Any) -> None:
+        """Append bytes."""
+        view = memoryview(data).cast("B")
+        while view:
+            view = view[self.file.write(view) :]
+
+    def advance(self, result: Result) -> None:
+        """Count a range whose bytes have been written."""
+        old = self.progress
+        counts = [a + b for a, b in zip(old.status_counts, result.status_counts, strict=True)]
+        # One assignment, so that Ctrl-C cannot leave the counts and the size out of step.
+        self.progress = replace(
+            old,
+            tasks=old.tasks + 1,
+            gathers=old.gathers + result.gathers,
+            status_counts=counts,
+            size=self.file.tell(),
+        )
+        interval_s = min(_FIRST_CHECKPOINT_S + self._saved - self._began, _LONGEST_CHECKPOINT_S)
+        if time.monotonic() - self._saved > interval_s:
+            self.checkpoint()
+
+    def checkpoint(self) -> None:
+        """Make the work so far survive a crash or a power cut."""
+        if not self.progress.tasks:
+            return
+        os.fsync(self.file.fileno())
+        self.progress.tail_checksum = _tail_checksum(self.file.fileno(), self.progress.size)
+        self._draft_path.write_text(json.dumps(asdict(self.progress)))
+        self._draft_path.replace(self._note_path)
+        self._saved = time.monotonic()
+
+    def complete(self) -> None:
+        """Note that the working file is whole."""
+        self.progress = replace(self.progress, size=self.file.tell(), is_complete=True)
+        self.checkpoint()
+
+    def discard(self) -> None:
+        """Give up the checkpoint, so that closing removes the working file."""
+        self._note_path.unlink(missing_ok=True)
+
+    def close(self) -> None:
+        """Release the lock. The working file stays only while a checkpoint refers to it."""
+        with self.file, suppress(OSError):
+            self._draft_path.unlink(missing_ok=True)
+            is_ours = os.path.samestat(os.fstat(self.file.fileno()), self.path.stat())
+            if is_ours and not self._note_path.exists():
+                self.path.unlink()
+
+
+def _tail_checksum(descriptor: int, size: int) -> int:
+    start = max(size - _CHECKED_TAIL_BYTES, 0)
+    return zlib.crc32(os.pread(descriptor, size - start, start))

@@ -1,0 +1,70 @@
+"""The run record: a config that repeats a run, with a `[run]` table that describes it."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fbpick.config.load import RECORD_FORMAT, read_toml
+from fbpick.config.schema import Config, as_tables
+from fbpick.errors import ConfigError
+from fbpick.io.atomic import atomic_path
+from fbpick.io.digest import sample_digest
+from fbpick.survey.summary import Summary
+from fbpick.survey.survey import Survey
+
+
+def record_path(output: Path) -> Path:
+    """Where an output's record goes."""
+    return output.with_name(output.name + ".run.toml")
+
+
+def write_record(output: Path, config: Config, summary: Summary, digests: dict[str, str]) -> None:
+    """Write the record of a finished output."""
+    import tomli_w
+
+    run = {
+        "format": RECORD_FORMAT,
+        "input": str(Path(summary.input).absolute()),
+        "traces": summary.traces,
+        "gathers": summary.gathers,
+        **digests,
+        "status": summary.status,
+    }
+    tables = as_tables(config)
+    if config.input.geometry_csv:
+        tables["input"]["geometry_csv"] = str(Path(config.input.geometry_csv).absolute())
+    with atomic_path(record_path(output)) as working:
+        # A file name need not be valid Unicode, but TOML must be.
+        working.write_bytes(tomli_w.dumps({"run": run, **tables}).encode(errors="replace"))
+
+
+def config_digest(config: Config) -> str:
+    """Identifies the settings as the user gave them."""
+    digest = hashlib.sha256(repr(as_tables(config)).encode(errors="replace"))
+    if config.input.geometry_csv:
+        digest.update(Path(config.input.geometry_csv).read_bytes())
+    return digest.hexdigest()[:32]
+
+
+def input_digest(survey: Survey, ignored_bytes: np.ndarray | None = None) -> str:
+    """Identifies the inputs by name, a sample of their content, and time of last change.
+
+    With `ignored_bytes`, the file is one that fbpick is writing to, so its time says nothing.
+    """
+    digest = hashlib.sha256()
+    for source in survey.sources:
+        path = source.layout.path
+        changed_ns = path.stat().st_mtime_ns if ignored_bytes is None else 0
+        content = sample_digest(source.layout, ignored_bytes)
+        digest.update(f"{path.name!a} {changed_ns} {content}".encode())
+    return digest.hexdigest()[:32]
+
+
+def read_record(output: Path) -> dict[str, Any]:
+    """The tables of an output's record; none where it has no readable record."""
+    try:
+        return read_toml(record_path(output))
+    except ConfigError:
+        return {}

@@ -1,0 +1,30 @@
+"""Undoes the in-place runs that replaced another program's header bytes."""
+
+from contextlib import closing
+from pathlib import Path
+
+from fbpick.errors import InputError
+from fbpick.io import atomic, in_place
+from fbpick.survey.journal import Journal
+from fbpick.survey.record import record_path
+
+
+def restore_headers(path: Path) -> None:
+    """Apply the file's undo files, the newest first. Safe to repeat after a crash."""
+    undos = in_place.undo_paths(path)
+    if not undos:
+        raise InputError(
+            f"{path}: there is no {path.name}.undo-1 beside it. One is written only when "
+            "--in-place --overwrite replaces bytes that were in use; move it back if it was moved."
+        )
+    try:
+        with path.open("r+b") as file:
+            atomic.lock(file, path)
+            with closing(Journal(path)) as journal:
+                for undo in reversed(undos):
+                    in_place.apply_undo(undo, path)
+                    journal.discard()
+                    record_path(path).unlink(missing_ok=True)
+                    undo.unlink()
+    except OSError as error:
+        raise atomic.unwritable(path, error) from None

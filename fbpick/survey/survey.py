@@ -1,0 +1,153 @@
+"""A survey: one file or a folder of them, probed, and with its settings resolved."""
+
+import logging
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+
+import numpy as np
+
+from fbpick.batch import Batch
+from fbpick.config.schema import Config
+from fbpick.errors import InputError, unreadable
+from fbpick.io.side_geometry import side_geometry
+from fbpick.io.source import SEISMIC_SUFFIXES, Source, open_source
+
+logger = logging.getLogger("fbpick")
+
+_SAMPLED_GATHERS = 8
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The files that go into one output. `skipped` has a message for each unreadable one."""
+
+    path: Path
+    sources: list[Source]
+    is_folder: bool = False
+    skipped: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def traces(self) -> int:
+        """How many traces there are in all."""
+        return sum(source.layout.traces for source in self.sources)
+
+    def place_of(self, trace: int) -> tuple[Source, int]:
+        """The file that holds a trace counted through all files, and its index there."""
+        for source in self.sources[:-1]:
+            if trace < source.layout.traces:
+                return source, trace
+            trace -= source.layout.traces
+        return self.sources[-1], trace
+
+    def sample(self) -> Iterator[Batch]:
+        """A fixed sample of gathers, spread evenly over the survey."""
+        stop, count = 0, self.traces
+        for place in range(_SAMPLED_GATHERS):
+            trace = count * (2 * place + 1) // (2 * _SAMPLED_GATHERS)
+            if trace >= stop:
+                source, index = self.place_of(trace)
+                batch = source.gather_at(index)
+                stop = trace - index + int(batch.headers["trace"][-1]) + 1
+                yield batch
+
+    def resolve(self, config: Config) -> Config:
+        """The config with each `auto` settled. An input setting on which files differ stays."""
+        from fbpick.picking.calibrate import calibrate
+
+        shared = {}
+        for key in fields(config.input):
+            values = {getattr(source.settings, key.name) for source in self.sources}
+            if len(values) == 1:
+                shared[key.name] = values.pop()
+        return calibrate(self.sample, replace(config, input=replace(config.input, **shared)))
+
+    def log_warnings(self) -> None:
+        """Tell the user what looks suspect, once where a folder's files say the same."""
+        files: dict[str, list[Path]] = {}
+        for source in self.sources:
+            for warning in source.findings.warnings:
+                files.setdefault(warning, []).append(source.layout.path)
+        for warning, paths in files.items():
+            others = f" and {len(paths) - 1} more" if len(paths) > 1 else ""
+            logger.warning("%s%s: %s", paths[0], others, warning)
+
+
+def survey_files(path: Path) -> list[Path]:
+    """The file itself, or a folder's seismic files with numbers in order: 2.dat before 10.dat."""
+    try:
+        if not path.is_dir():
+            return [path]
+        files = [
+            file
+            for file in path.iterdir()
+            if file.suffix.lower() in SEISMIC_SUFFIXES and not file.name.startswith(".")
+        ]
+    except OSError as error:
+        raise unreadable(path, error) from None
+    return sorted(
+        files, key=lambda file: (re.sub(r"\d+", lambda n: n[0].zfill(20), file.name), file)
+    )
+
+
+def open_survey(path: Path, config: Config) -> Survey:
+    """Probe a file, or each seismic file in a folder."""
+    if config.input.geometry_csv:
+        side_geometry(Path(config.input.geometry_csv))  # a fault in it is not each file's fault
+    survey = _probed(path, config)
+    if config.input.geometry_csv:
+        _check_side_geometry(survey, Path(config.input.geometry_csv))
+    return survey
+
+
+def _check_side_geometry(survey: Survey, path: Path) -> None:
+    """Report the table's rows and the survey's traces that do not match each other."""
+    table, unmatched, example = side_geometry(path), 0, ""
+    is_used = np.zeros(len(table.keys), bool)
+    for source in survey.sources:
+        reader, ranges = source.reader(), source.ranges()
+        for start in ranges:
+            words = reader.words(start, min(start + ranges.step, ranges.stop), ("ffid", "channel"))
+            rows = table.rows_of(words)
+            is_used[rows[rows >= 0]] = True
+            unmatched += int(np.sum(rows < 0))
+            if unmatched and not example:
+                example = "FFID {}, channel {}".format(
+                    *(part[np.argmin(rows)] for part in words.values())
+                )
+    if not is_used.any():
+        raise InputError(
+            f"{path}: none of its rows matches a trace of {survey.path}, which begins with "
+            f"{example}. Correct the table's ffid and channel, or input.header_bytes."
+        )
+    warnings = survey.sources[0].findings.warnings
+    if unmatched:
+        warnings.append(
+            f"{unmatched:,} traces have no row in {path} and keep their headers' geometry; the "
+            f"first is {example}."
+        )
+    if not is_used.all():
+        lines = np.sort(table.lines[~is_used])
+        listed = ", ".join(map(str, lines[:5])) + " and more" * (len(lines) > 5)
+        warnings.append(f"{len(lines):,} rows of {path} match no trace: lines {listed}.")
+
+
+def _probed(path: Path, config: Config) -> Survey:
+    files = survey_files(path)
+    if files == [path]:
+        return Survey(path, [open_source(path, config.input)])
+    sources, skipped = [], {}
+    for file in files:
+        try:
+            sources.append(open_source(file, config.input))
+        except InputError as error:
+            skipped[str(file)] = str(error)
+    if not sources:
+        raise InputError(
+            f"{path}: no file in this folder can be read. The first: {next(iter(skipped.values()))}"
+            if skipped
+            else f"{path}: this folder has no file that ends in {', '.join(SEISMIC_SUFFIXES)}. "
+            "Give the files themselves if they are named otherwise."
+        )
+    return Survey(path, sources, True, skipped)

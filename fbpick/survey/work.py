@@ -1,0 +1,60 @@
+"""The unit of work: pick one range of whole gathers, and encode the result."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fbpick.batch import Batch
+from fbpick.config.schema import Config
+from fbpick.io.source import Source
+from fbpick.picks import STATUS_NAMES, Picks
+from fbpick.survey.survey import Survey
+
+# With fewer samples than this, starting threads takes longer than they save.
+_WORTH_THREADS = 200_000_000
+
+Encoder = Callable[[Source, Batch, Picks], bytes]
+
+
+@dataclass(frozen=True)
+class Task:
+    """All that a thread or a remote worker needs. It holds no samples."""
+
+    source: Source
+    start: int
+    stop: int
+    config: Config
+    encode: Encoder
+
+
+@dataclass(frozen=True)
+class Result:
+    """A range's share of the output."""
+
+    payload: bytes = b""
+    gathers: int = 0
+    status_counts: tuple[int, ...] = (0,) * len(STATUS_NAMES)
+
+
+def tasks(survey: Survey, config: Config, encode: Encoder) -> Iterator[Task]:
+    """The survey's ranges in order. They depend on the files alone, not on who works on them."""
+    for source in survey.sources:
+        ranges = source.ranges()
+        for start in ranges:
+            yield Task(source, start, start + ranges.step, config, encode)
+
+
+def pick_range(task: Task, threads: int = 1) -> Result:
+    """Pick a range, with `threads` for the kernels' parallel loops."""
+    from fbpick.kernels.jit import use_threads
+    from fbpick.picking.pipeline import pick_batch
+
+    batch = task.source.batch(task.start, task.stop)
+    if batch is None:
+        return Result()
+    use_threads(threads if len(batch) * batch.samples >= _WORTH_THREADS else 1)
+    picks = pick_batch(batch, task.config)
+    counts = np.bincount(picks._status, minlength=len(STATUS_NAMES))
+    payload = task.encode(task.source, batch, picks)
+    return Result(payload, len(batch.bounds) - 1, tuple(counts.tolist()))
