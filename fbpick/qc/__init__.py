@@ -1,0 +1,1 @@
+"""Quality control: from picks to statistics, pictures and the report."""

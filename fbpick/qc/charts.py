@@ -1,0 +1,155 @@
+"""The report's figures."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from fbpick.batch import Columns
+from fbpick.qc import style
+from fbpick.qc.findings import Assessment
+
+_MOST_POINTS = 40_000
+
+
+def time_against_offset(assessment: Assessment) -> Figure:
+    """The picks and the refractors; against channel where there are no offsets."""
+    figure, sample, unit = (
+        style.new_figure(10, 5),
+        assessment.totals.sample,
+        assessment.findings["length_unit"],
+    )
+    axes, kept = figure.subplots(), _thinned(len(sample["time_ms"]))
+    x, label = sample["distance"][kept], f"Offset ({unit})"
+    if np.isnan(x).all():
+        x, label = assessment.totals.receivers["channel"][sample["receiver"][kept]], "Channel"
+    size = float(np.clip(12_000 / max(len(kept), 1), 1.5, 16))
+    for status, is_good in (("good", True), ("doubtful", False)):
+        colour, marker = style.STATUS_STYLE[status]
+        rows = sample["is_good"][kept] == is_good
+        axes.scatter(
+            x[rows],
+            sample["time_ms"][kept][rows],
+            size,
+            colour,
+            marker=marker,
+            linewidths=0,
+            label=status,
+        )
+    for layer, dashes in zip(
+        assessment.findings["refractors"], ("-", "--", "-.", ":"), strict=False
+    ):
+        ends = np.array([layer["min_offset"], layer["max_offset"]])
+        time_ms = layer["intercept_ms"] + 1e3 * ends / max(layer["velocity"], 1)
+        axes.plot(ends, time_ms, dashes, color="black", label=f"{layer['velocity']:,} {unit}/s")
+    axes.set(xlabel=label, ylabel="Time (ms)")
+    figure.legend(loc="outside right upper", frameon=False, markerscale=(30 / size) ** 0.5)
+    return figure
+
+
+def distributions(assessment: Assessment, good_snr_db: float) -> Figure:
+    """SNR by status, and the traces of each status and flag."""
+    figure, snr, findings = style.new_figure(10, 4), assessment.totals.snr, assessment.findings
+    by_snr, counts = figure.subplots(1, 2, width_ratios=(3, 2))
+    edges = np.arange(-20, 122, 2)
+    for status, hatch in (("good", ""), ("doubtful", "////"), ("none", "xxx")):
+        if (rows := snr["status"] == status).any():
+            heights = np.histogram(
+                snr["snr_db"][rows].clip(-20, 119), edges, weights=snr["traces"][rows]
+            )[0]
+            colour = style.STATUS_STYLE[status][0]
+            by_snr.stairs(heights, edges, fill=not hatch, hatch=hatch, color=colour, label=status)
+    by_snr.axvline(
+        good_snr_db, color="0.2", linestyle="--", linewidth=1, label=f"{good_snr_db:g} dB"
+    )
+    by_snr.set(xlabel="SNR (dB, Wong's definition)", ylabel="Traces")
+    by_snr.legend(frameon=False)
+    bars = findings["status"] | {name: count for name, count in findings["flags"].items() if count}
+    shares = 100 * np.array(list(bars.values())) / findings["traces"]
+    colours = [style.STATUS_STYLE.get(name, ("0.75",))[0] for name in bars]
+    counts.bar_label(counts.barh(list(bars), shares, color=colours), fmt="%.1f", padding=2)
+    counts.set(xlabel="Traces with each status and flag (%)", xlim=(0, 115))
+    counts.invert_yaxis()
+    return figure
+
+
+def maps(assessment: Assessment) -> Figure:
+    """Shots and receivers by quality and by delay: in plan, or as profiles along a line."""
+    totals, model, unit = assessment.totals, assessment.model, assessment.findings["length_unit"]
+    x, y = (np.append(totals.shots[axis], totals.receivers[axis]) for axis in "xy")
+    known = np.isfinite(x + y)
+    is_plan = known.any() and np.ptp(x[known]) > 0 and np.ptp(y[known]) > 0
+    figure = style.new_figure(10, 7.5 if model else 4)
+    grid = figure.subplots(
+        2 if model else 1, 2, squeeze=False, sharex=bool(is_plan), sharey=bool(is_plan)
+    )
+    for column, (name, stations, number) in enumerate(
+        (("Shots", totals.shots, "ffid"), ("Receivers", totals.receivers, "channel"))
+    ):
+        panels: list[tuple[np.ndarray, str, dict[str, Any]]] = [
+            (100 * stations["good"], "Good picks (%)", {"cmap": "viridis", "vmin": 0, "vmax": 100})
+        ]
+        if model:
+            delay_ms = (model.shot_ms, model.receiver_ms)[column]
+            reach_ms = max(np.quantile(np.nan_to_num(np.abs(delay_ms)), 0.99), 1e-3)
+            panels.append(
+                (delay_ms, "Residual (ms)", {"cmap": "RdBu_r", "vmin": -reach_ms, "vmax": reach_ms})
+            )
+        for axes, (values, label, scale) in zip(grid[:, column], panels, strict=True):
+            axes.set_title(name, loc="left")
+            if is_plan:
+                _plan(axes, stations, values, label, scale, unit)
+            else:
+                _profile(axes, stations, values, label, number, unit)
+    return figure
+
+
+def _plan(
+    axes: Axes, stations: Columns, values: np.ndarray, label: str, scale: dict[str, Any], unit: str
+) -> None:
+    kept = _thinned(len(values))
+    size = float(np.clip(14_000 / len(kept), 2, 70))
+    edge: dict[str, Any] = {"edgecolors": "0.3", "linewidths": 0.5 * (size > 20)}
+    points = axes.scatter(
+        stations["x"][kept], stations["y"][kept], size, values[kept], **scale, **edge
+    )
+    axes.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})", facecolor="0.85")
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.locator_params(nbins=4)
+    axes.figure.colorbar(points, ax=axes, label=label)
+
+
+def _profile(
+    axes: Axes, stations: Columns, values: np.ndarray, label: str, number: str, unit: str
+) -> None:
+    kept, along, name = (
+        _thinned(len(values)),
+        stations[number],
+        "FFID" if number == "ffid" else "Channel",
+    )
+    for axis in "yx":
+        if len(np.unique(stations[axis][np.isfinite(stations[axis])])) > 1:
+            along, name = stations[axis], f"{axis} ({unit})"
+    axes.scatter(along[kept], values[kept], 14, style.BLUE)
+    axes.set(xlabel=name, ylabel=label)
+    axes.grid(alpha=0.3)
+
+
+def reciprocity(assessment: Assessment) -> Figure:
+    """The differences between times from A to B and from B to A."""
+    figure, misfits_ms = style.new_figure(10, 3), assessment.pair_misfits_ms
+    reach_ms = max(1.5 * float(np.quantile(np.abs(misfits_ms), 0.98)), 1e-2)
+    axes = figure.subplots()
+    axes.hist(
+        misfits_ms.clip(-reach_ms, reach_ms), 61, range=(-reach_ms, reach_ms), color=style.BLUE
+    )
+    axes.set(
+        xlabel="Time from A to B less time from B to A (ms); the end bars hold all beyond",
+        ylabel="Pairs",
+    )
+    return figure
+
+
+def _thinned(count: int) -> np.ndarray:
+    return np.sort(np.random.default_rng(0).choice(count, min(count, _MOST_POINTS), replace=False))

@@ -1,0 +1,116 @@
+"""A scratch DuckDB database, which joins and groups tables of any size in bounded memory."""
+
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+
+from fbpick.batch import Columns
+from fbpick.errors import OutputError
+from fbpick.gather import GEOMETRY_COLUMNS
+from fbpick.io.pick_table import PickTable
+from fbpick.units import metres_from
+
+_SETTINGS: dict[str, Any] = {
+    "memory_limit": "700MB",
+    "threads": 2,
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+}
+
+
+class Database:
+    """Queries, with their results as NumPy columns in which NaN stands for null."""
+
+    def __init__(self, connection: Any) -> None:
+        self._connection = connection
+
+    def load(self, name: str, blocks: Iterable[Any], select: str = "*") -> None:
+        """Make a table from Arrow blocks, which are read as `block`."""
+        for index, block in enumerate(blocks):
+            self._connection.register("block", block)
+            command = f"INSERT INTO {name}" if index else f"CREATE TABLE {name} AS"
+            self.execute(f"{command} SELECT {select} FROM block")
+            self._connection.unregister("block")
+
+    def execute(self, command: str) -> None:
+        """Run a command that has no result."""
+        self._connection.execute(command).fetchall()
+
+    def rows(self, query: str) -> list[tuple[Any, ...]]:
+        """A small result."""
+        return self._connection.execute(query).fetchall()
+
+    def row(self, query: str) -> tuple[Any, ...]:
+        """The first row of a result; empty where there is none."""
+        return next(iter(self.rows(f"FROM ({query}) LIMIT 1")), ())
+
+    def blocks(self, query: str) -> Any:
+        """A result as a stream of Arrow batches."""
+        return pa.RecordBatchReader.from_stream(self._connection.sql(query))
+
+    def columns(self, query: str) -> Columns:
+        """A whole result."""
+        return as_columns(self.blocks(query).read_all())
+
+
+def as_columns(block: Any) -> Columns:
+    """An Arrow table or batch as NumPy columns."""
+    return {name: block[name].to_numpy(zero_copy_only=False) for name in block.schema.names}
+
+
+@contextmanager
+def scratch_database() -> Iterator[Database]:
+    """An empty database in a temporary folder."""
+    with tempfile.TemporaryDirectory(prefix="fbpick-") as folder:
+        try:
+            with closing(
+                duckdb.connect(Path(folder) / "scratch.duckdb", config=_SETTINGS)
+            ) as connection:
+                database = Database(connection)
+                database.execute("SET enable_progress_bar = false")
+                yield database
+        except duckdb.InterruptException:
+            raise KeyboardInterrupt from None
+        except (duckdb.IOException, duckdb.OutOfMemoryException, duckdb.FatalException) as error:
+            raise OutputError(
+                f"{folder}: there is no room for working files ({str(error)[:200]}). Free some "
+                "space, or point TMPDIR at a larger disk."
+            ) from None
+
+
+def in_one_unit(
+    tables: Sequence[PickTable], names: Sequence[str], metres_per_unit: float
+) -> Iterator[Any]:
+    """The tables' blocks with lengths in one unit, and `part`, the table's place in the list.
+
+    Angular positions become distances east and north of the first receiver.
+    """
+    origin = None
+    for part, table in enumerate(tables):
+        unit, factor = table.config.input.coordinate_unit, table.metres_per_unit / metres_per_unit
+        is_angular = unit not in ("auto", "length")
+        for block in table.blocks(names):
+            if factor != 1 or is_angular:
+                given = as_columns(block.select(GEOMETRY_COLUMNS))
+                lengths = {name: column * factor for name, column in given.items()}
+                known = np.flatnonzero(np.isfinite(given["receiver_x"] + given["receiver_y"]))
+                if is_angular and len(known):
+                    origin = origin or (
+                        given["receiver_x"][known[0]],
+                        given["receiver_y"][known[0]],
+                    )
+                    for x, y in (("source_x", "source_y"), ("receiver_x", "receiver_y")):
+                        lengths[x], lengths[y] = np.divide(
+                            metres_from(given[x], given[y], *origin, unit), metres_per_unit
+                        )
+                for name, column in lengths.items():
+                    block = block.set_column(
+                        names.index(name), name, pa.array(column, from_pandas=True)
+                    )
+            yield block.append_column("part", pa.array(np.full(len(block), part, np.int32)))

@@ -1,0 +1,153 @@
+"""What a report says, as plain data: the page and `--json` both come from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fbpick.io.pick_table import PickTable
+from fbpick.qc import suspects
+from fbpick.qc.totals import Totals, add_up
+from fbpick.qc.traveltime import Model, fit_model, refractors
+
+FAULTS = ("dead", "noisy", "reversed")
+# Shares of good picks: under the first a survey needs a look, and under the second it is poor.
+_USUAL_GOOD, _POOR_GOOD = 0.8, 0.5
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The findings, and what they were drawn from. `worst_shots` index `totals.shots`."""
+
+    findings: dict[str, Any]
+    totals: Totals
+    model: Model | None
+    worst_shots: list[tuple[int, str]]
+    pair_misfits_ms: np.ndarray
+
+
+def assess(tables: Sequence[PickTable]) -> Assessment:
+    """Judge the picks of one or more tables as one survey."""
+    totals = add_up(tables)
+    shots, receivers, model = totals.shots, totals.receivers, fit_model(totals)
+
+    def shot(index: int) -> dict[str, Any]:
+        name = shots["file"][index] or str(tables[shots["part"][index]].path)
+        return {"ffid": int(shots["ffid"][index]), "file": name, **_position(shots, index)}
+
+    def receiver(index: int) -> dict[str, Any]:
+        return {"channel": int(receivers["channel"][index]), **_position(receivers, index)}
+
+    moved, moved_receivers, late = [], [], []
+    if model:
+        moved = suspects.misplaced(model, shots, receivers, True, totals.spacing)
+        moved_receivers = suspects.misplaced(model, receivers, shots, False, totals.spacing)
+        late = suspects.mistimed(model, totals, moved)
+    named = [index for index, _ in late] + [move.station for move in moved]
+    by_quality = np.argsort(shots["good"], kind="stable")
+    poor = (
+        by_quality[shots["good"][by_quality] < _POOR_GOOD * np.median(shots["good"])]
+        if len(by_quality)
+        else by_quality
+    )
+    pairs = totals.pairs
+    misfits_ms = pairs["misfit_ms"][
+        ~np.isin(pairs["shot"], named) & ~np.isin(pairs["other"], named)
+    ]
+    findings = {
+        "inputs": [str(table.path) for table in tables],
+        "traces": sum(totals.status.values()),
+        "shots": len(shots["traces"]),
+        "receivers": len(receivers["traces"]),
+        "length_unit": "m" if tables[0].metres_per_unit == 1 else "ft",
+        "status": totals.status,
+        "flags": totals.flags,
+        "refractors": refractors(model) if model else [],
+        "reciprocity": _reciprocity(misfits_ms),
+        "mistimed_shots": sorted(shot(index)["ffid"] for index, _ in late),
+        "timing_errors": [
+            shot(index) | {"shift_ms": round(shift_ms, 1)} for index, shift_ms in late
+        ],
+        "geometry_errors": [shot(move.station) | _move(move) for move in moved]
+        + [receiver(move.station) | _move(move) for move in moved_receivers],
+        "poor_shots": [
+            shot(index) | {"good": round(float(shots["good"][index]), 3)} for index in poor
+        ],
+    }
+    for fault in FAULTS:
+        findings[f"{fault}_receivers"] = [
+            receiver(index)
+            | {
+                "share": round(float(receivers[fault][index]), 3),
+                "traces": int(receivers["traces"][index]),
+            }
+            for index in suspects.faulty(receivers, fault)
+        ]
+    worst = [(index, f"mistimed by {shift_ms:+.0f} ms") for index, shift_ms in late]
+    worst += [(move.station, "likely misplaced") for move in moved]
+    worst += [
+        (int(index), f"{shots['good'][index]:.0%} good")
+        for index in by_quality[:20]
+        if index not in named
+    ]
+    return Assessment(
+        _verdict(findings, model is not None) | findings, totals, model, worst, misfits_ms
+    )
+
+
+def _position(stations: dict[str, np.ndarray], index: int) -> dict[str, float | None]:
+    values = {axis: float(stations[axis][index]) for axis in "xy"}
+    return {axis: round(value, 3) if np.isfinite(value) else None for axis, value in values.items()}
+
+
+def _move(move: suspects.Move) -> dict[str, float]:
+    return {
+        "move_x": round(move.east, 1),
+        "move_y": round(move.north, 1),
+        "scatter_ms": round(move.scatter_ms, 1),
+    }
+
+
+def _reciprocity(misfits_ms: np.ndarray) -> dict[str, float] | None:
+    if not len(misfits_ms):
+        return None
+    median_ms, high_ms = np.quantile(np.abs(misfits_ms), [0.5, 0.9]).astype(float).round(2).tolist()
+    return {"pairs": len(misfits_ms), "median_ms": median_ms, "percentile_90_ms": high_ms}
+
+
+def _verdict(findings: dict[str, Any], has_model: bool) -> dict[str, Any]:
+    good = findings["status"]["good"] / max(findings["traces"] - findings["flags"]["excluded"], 1)
+
+    def listed(key: str, noun: str, advice: str) -> list[str]:
+        rows = findings[key]
+        names = [
+            f"FFID {row['ffid']}" if "ffid" in row else f"channel {row['channel']}"
+            for row in rows[:6]
+        ]
+        named = ", ".join(names) + ", ..." * (len(rows) > 6)
+        text = f"{len(rows):,} {noun}{'s' * (len(rows) > 1)} ({named}). {advice}"
+        return [text] * bool(rows)
+
+    grave = [
+        *listed("timing_errors", "mistimed shot", "Subtract the shifts, or leave these shots out."),
+        *listed("geometry_errors", "likely geometry error", "Check the coordinates."),
+        *listed("poor_shots", "poorly picked shot", "Look with fbpick plot."),
+    ]
+    if good < _USUAL_GOOD:
+        grave.append(
+            f"{good:.0%} of the picks are good. Check the doubtful ones with fbpick sample."
+        )
+    minor = [
+        *listed("dead_receivers", "dead receiver", "Any times there are interpolated."),
+        *listed("noisy_receivers", "noisy receiver", "Most times there are interpolated."),
+        *listed(
+            "reversed_receivers",
+            "reversed receiver",
+            "The picks allow for it; later processing must too.",
+        ),
+    ]
+    if not has_model:
+        minor.append("There are too few picks with offsets to check timing and geometry.")
+    verdict = "poor" if good < _POOR_GOOD else "needs attention" if grave else "sound"
+    return {"verdict": verdict, "attention": grave + minor}

@@ -1,0 +1,119 @@
+"""Finds mistimed shots, misplaced stations and faulty receivers, the worst first."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fbpick.batch import Columns
+from fbpick.qc.totals import Totals
+from fbpick.qc.traveltime import FEWEST_PICKS, Model, group_medians, spread
+
+# A shot is mistimed if its delay, less that of the ground around it, passes all of these: so many
+# times the spread among shots, among receivers and among picks, and a share of the usual time.
+_OVER_SHOTS, _OVER_RECEIVERS, _OVER_PICKS, _SHARE_OF_TIME = 5.0, 2.5, 6.0, 0.01
+# A station is misplaced if its picks scatter this much more than usual, and moving it cures that.
+_OVER_USUAL_SCATTER = 3.0
+_CURED_SHARE = 0.4
+_FEWEST_TO_LOCATE = 10
+_MOST_LOCATED = 200
+_FAULTY_SHARE = 0.5
+
+
+class Move(NamedTuple):
+    """Where the picks put a station, relative to its coordinates."""
+
+    station: int
+    east: float
+    north: float
+    scatter_ms: float
+
+
+def mistimed(model: Model, totals: Totals, misplaced: list[Move]) -> list[tuple[int, float]]:
+    """Shots and how late their picks are. A delay that nearby receivers share is a static."""
+    nearness = (
+        np.isfinite(model.receiver_ms)[model.receiver]
+        / (model.distance + totals.spacing + 1e-6).astype(float) ** 4
+    )
+    sums = (
+        np.bincount(model.shot, nearness * part, len(model.shot_ms))
+        for part in (np.nan_to_num(model.receiver_ms)[model.receiver], 1)
+    )
+    shift_ms = model.shot_ms - next(sums) / (next(sums) + 1e-300)
+    shift_ms[[move.station for move in misplaced]] = np.nan
+    if np.isfinite(shift_ms).sum() < 3:
+        return []
+    shift_ms -= np.nanmedian(shift_ms)
+    limit_ms = max(
+        _OVER_SHOTS * spread(shift_ms),
+        _OVER_RECEIVERS * spread(model.receiver_ms),
+        _OVER_PICKS * spread(model.misfit_ms),
+        _SHARE_OF_TIME * abs(float(np.median(model.times_ms))),
+    )
+    shots = np.flatnonzero(np.abs(shift_ms) > limit_ms)
+    return [
+        (int(shot), float(shift_ms[shot])) for shot in shots[np.argsort(-np.abs(shift_ms[shots]))]
+    ]
+
+
+def misplaced(
+    model: Model, stations: Columns, others: Columns, are_shots: bool, spacing: float
+) -> list[Move]:
+    """The shots, or receivers, whose picks fit much better from another place."""
+    own, other = (model.shot, model.receiver) if are_shots else (model.receiver, model.shot)
+    scatter_ms = group_medians(own, np.abs(model.misfit_ms), len(stations["x"]), _FEWEST_TO_LOCATE)
+    if not np.isfinite(scatter_ms + stations["x"]).any():
+        return []
+    usual_ms = max(np.nanmedian(scatter_ms), 1e-3 * abs(np.median(model.times_ms)))
+    wild = np.flatnonzero(
+        (scatter_ms > _OVER_USUAL_SCATTER * usual_ms) & np.isfinite(stations["x"])
+    )
+    moves = []
+    for station in wild[np.argsort(-scatter_ms[wild])][:_MOST_LOCATED]:
+        rows = np.flatnonzero(own == station)
+        rows = rows[np.isfinite(others["x"][other[rows]])][:: len(rows) // 300 + 1]
+        if len(rows) < FEWEST_PICKS:
+            continue
+        east = others["x"][other[rows]] - stations["x"][station]
+        north = np.nan_to_num(others["y"][other[rows]] - stations["y"][station])
+        time_ms = model.misfit_ms[rows] + model.curve_ms(model.distance[rows])
+        x, y, left_ms = _best_place(model, east, north, time_ms)
+        if left_ms < _CURED_SHARE * scatter_ms[station] and np.hypot(x, y) > spacing / 2:
+            moves.append(Move(int(station), x, y, float(scatter_ms[station])))
+    return moves
+
+
+def _best_place(
+    model: Model, east: np.ndarray, north: np.ndarray, time_ms: np.ndarray
+) -> tuple[float, float, float]:
+    """Search ever finer grids, starting with one over the whole spread."""
+    x, y, reach = (
+        float(np.median(east)),
+        float(np.median(north)),
+        1.5 * max(np.ptp(east), np.ptp(north)),
+    )
+    steps, is_line = np.linspace(-1, 1, 15), np.ptp(north) == 0
+    for _ in range(9):
+        xs, ys = (
+            grid.reshape(-1, 1)
+            for grid in np.meshgrid(x + reach * steps, [y] if is_line else y + reach * steps)
+        )
+        rest_ms = time_ms - model.curve_ms(np.hypot(east - xs, north - ys))
+        sizes_ms = np.abs(rest_ms - np.median(rest_ms, axis=1, keepdims=True))
+        best = int(np.argmin(sizes_ms.mean(axis=1)))
+        x, y, reach = float(xs[best, 0]), float(ys[best, 0]), reach / 2.5
+    return x, y, float(np.median(sizes_ms[best]))
+
+
+def faulty(receivers: Columns, fault: str) -> np.ndarray:
+    """The receivers that are `dead`, `noisy` or `reversed` on most of the traces that could show it."""
+    share = receivers[fault]
+    is_faulty = share >= _FAULTY_SHARE
+    if fault != "dead":
+        # Far from the shot, where all traces are poor, neither fault can be told.
+        is_faulty |= (
+            (share * receivers["traces"] > 1.5)
+            & (share >= receivers["good"] * (1 if fault == "noisy" else _FAULTY_SHARE))
+            & (share >= 0.25)
+        )
+    found = np.flatnonzero(is_faulty)
+    return found[np.argsort(-share[found], kind="stable")]

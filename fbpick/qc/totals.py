@@ -1,0 +1,117 @@
+"""Reduces pick tables of any size to totals by shot and by receiver, and a bounded sample."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fbpick.batch import Columns
+from fbpick.io.pick_table import PickTable
+from fbpick.io.table import TABLE_COLUMNS
+from fbpick.picks import FLAG_NAMES, STATUS_NAMES
+from fbpick.qc.database import Database, in_one_unit, scratch_database
+
+MOST_SAMPLED = 4_000_000
+_MOST_PAIRS = 200_000
+# A shot stands on a station if it is within this share of the receiver spacing.
+_SAME_STATION = 0.25
+_STORED = """
+    part, file, trace, ffid, channel, status, coalesce(flags, '') AS flags,
+    source_x AS sx, source_y AS sy, receiver_x AS rx, receiver_y AS ry,
+    abs(coalesce("offset", sqrt((rx - sx) ** 2 + coalesce(ry - sy, 0) ** 2)))::FLOAT AS distance,
+    time_ms::FLOAT AS time_ms, snr_db::FLOAT AS snr_db,
+    hash(concat_ws('|', part, file, ffid, round(sx, 2), round(sy, 2))) AS shot,
+    hash(concat_ws('|', round(rx, 2), round(ry, 2), if(rx IS NULL, channel, NULL))) AS receiver"""
+_SHARES = """count(*)::INT AS traces, avg((status = 'good')::INT)::FLOAT AS good,
+    row_number() OVER (ORDER BY min(rowid))::INT - 1 AS number"""
+
+
+@dataclass(frozen=True)
+class Totals:
+    """`shots` and `receivers` are in order of first appearance; other columns index them."""
+
+    status: dict[str, int]
+    flags: dict[str, int]
+    snr: Columns  # counts of each status by whole dB
+    shots: Columns
+    receivers: Columns
+    sample: Columns  # measured picks: shot, receiver, distance, time_ms, is_good
+    pairs: Columns  # reciprocal picks: the two shots, and the difference of their times
+    spacing: float  # between neighbouring receivers
+
+
+def add_up(tables: Sequence[PickTable]) -> Totals:
+    """Lengths are in the first table's unit. Excluded traces count only in `status` and `flags`."""
+    with scratch_database() as database:
+        database.load(
+            "given",
+            in_one_unit(tables, [*TABLE_COLUMNS, "file"], tables[0].metres_per_unit),
+            _STORED,
+        )
+        status = dict(database.rows("SELECT status, count(*) FROM given GROUP BY ALL"))
+        joined = database.rows("SELECT flags, count(*) FROM given GROUP BY ALL")
+        database.execute(
+            "CREATE VIEW picks AS SELECT rowid, * FROM given WHERE NOT contains(flags, 'excluded')"
+        )
+        shots, receivers = _stations(database)
+        steps = np.hypot(np.diff(receivers["x"]), np.nan_to_num(np.diff(receivers["y"])))
+        spacing = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
+        measured = status.get("good", 0) + status.get("doubtful", 0)
+        return Totals(
+            {name: status.get(name, 0) for name in (*STATUS_NAMES[1:], STATUS_NAMES[0])},
+            {
+                name: sum(count for text, count in joined if name in text.split("|"))
+                for name in FLAG_NAMES
+            },
+            database.columns("""
+                SELECT floor(snr_db) AS snr_db, status, count(*) AS traces FROM picks
+                WHERE snr_db IS NOT NULL GROUP BY ALL"""),
+            shots,
+            receivers,
+            database.columns(f"""
+                SELECT s.number AS shot, r.number AS receiver, distance, time_ms, status = 'good' AS is_good
+                FROM picks JOIN shots s USING (shot) JOIN receivers r USING (receiver)
+                WHERE status IN ('good', 'doubtful') AND time_ms IS NOT NULL
+                    AND hash(picks.rowid) % {max(measured, 1)} < {MOST_SAMPLED}
+                ORDER BY picks.rowid"""),
+            _reciprocal_pairs(database, _SAME_STATION * spacing, measured),
+            spacing,
+        )
+
+
+def _stations(database: Database) -> tuple[Columns, Columns]:
+    database.execute(f"""
+        CREATE TABLE shots AS SELECT shot, min(part) AS part, min(file) AS file,
+            coalesce(min(ffid), 0) AS ffid, min(trace) AS trace, min(sx) AS x, min(sy) AS y,
+            min(distance) AS nearest, arg_min(receiver, distance) AS station, {_SHARES}
+        FROM picks GROUP BY shot""")
+    faults = (
+        f"avg(contains(flags, '{name}')::INT)::FLOAT AS {name}" for name in ("noisy", "reversed")
+    )
+    database.execute(f"""
+        CREATE TABLE receivers AS SELECT receiver, coalesce(arg_min(channel, rowid), 0) AS channel,
+            min(rx) AS x, min(ry) AS y, {", ".join(faults)},
+            avg((contains(flags, 'dead') OR contains(flags, 'non_finite'))::INT)::FLOAT AS dead, {_SHARES}
+        FROM picks GROUP BY receiver""")
+    return (
+        database.columns(
+            "SELECT * EXCLUDE (shot, nearest, station, number) FROM shots ORDER BY number"
+        ),
+        database.columns("SELECT * EXCLUDE (receiver, number) FROM receivers ORDER BY number"),
+    )
+
+
+def _reciprocal_pairs(database: Database, tolerance: float, measured: int) -> Columns:
+    """Both directions of a pair hash alike, so that thinning keeps pairs whole."""
+    return database.columns(f"""
+        WITH stands AS (FROM shots WHERE nearest <= {tolerance} AND x IS NOT NULL),
+        ways AS (
+            SELECT station, receiver, min(number) AS number, arg_min(time_ms, number) AS time_ms
+            FROM picks JOIN stands USING (shot)
+            WHERE status = 'good' AND receiver IN (SELECT station FROM stands)
+                AND hash(xor(station, receiver)) % {max(measured, 1)} < {MOST_SAMPLED}
+            GROUP BY ALL)
+        SELECT there.number AS shot, back.number AS other, there.time_ms - back.time_ms AS misfit_ms
+        FROM ways there JOIN ways back ON there.station = back.receiver AND there.receiver = back.station
+        WHERE there.number < back.number
+        ORDER BY hash(there.number, back.number) LIMIT {_MOST_PAIRS}""")

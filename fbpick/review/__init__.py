@@ -1,0 +1,1 @@
+"""Brings a survey's samples and its pick tables together, for pictures and reports."""

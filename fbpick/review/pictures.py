@@ -1,0 +1,105 @@
+"""Draws chosen gathers, with picks from a table or made on the spot."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from fbpick.batch import Batch, Columns, decoded_rows
+from fbpick.config.schema import Config
+from fbpick.errors import InputError
+from fbpick.gather import Gather
+from fbpick.io.pick_table import PickTable
+from fbpick.picking.pipeline import run_stages, to_picks
+from fbpick.picks import STATUS_NAMES, Picks
+from fbpick.qc.gather_plot import Overlay, View, draw_gather, draw_neighbourhoods
+from fbpick.review.find import Place, check_identity, headers_at, place_of, rows_for
+from fbpick.survey.survey import Survey
+
+_NEIGHBOURS = 6
+_PANELS = 6
+_MOST_DRAWN_SAMPLES = 30_000_000
+
+
+def gather_figures(
+    survey: Survey,
+    places: Sequence[tuple[Place, str]],
+    config: Config,
+    view: View,
+    table: PickTable | None = None,
+    reference: PickTable | None = None,
+) -> Iterator[Figure]:
+    """One figure for each place and remark. No table holds the corridor, so each is picked anyway."""
+    config, gathers = survey.resolve(config), [headers_at(place) for place, _ in places]
+    later = [
+        name
+        for name in (table.names if table else ())
+        if name.startswith("time") and name[4:5].isdigit()
+    ]
+    listed = (
+        rows_for(table, gathers, ["time_ms", "snr_db", "status", *later], survey.is_folder)
+        if table
+        else None
+    )
+    references = rows_for(reference, gathers, ["time_ms"], survey.is_folder) if reference else None
+    for index, ((source, trace), remark) in enumerate(places):
+        batch = source.gather_at(trace)
+        ffid, overlay = batch.headers["ffid"][0], _picked(batch, config)
+        if table and listed:
+            if not listed[index]["is_listed"].any():
+                raise InputError(
+                    f"{table.path}: it has no row for FFID {ffid} of {source.layout.path}. Give "
+                    f"the survey that was picked."
+                )
+            overlay = replace(overlay, picks=_as_picks(listed[index], later))
+        if references:
+            overlay = replace(overlay, reference_ms=references[index]["time_ms"])
+        step = len(batch) * batch.samples // _MOST_DRAWN_SAMPLES + 1
+        title = f"{source.layout.path.name}, FFID {ffid}" + f": {remark}" * bool(remark)
+        yield draw_gather(_as_gather(batch, 0, len(batch), step), overlay, view, title, step)
+
+
+def sample_figures(survey: Survey, rows: Any, table: PickTable) -> Iterator[Figure]:
+    """Pages of the sampled traces, each among its neighbours."""
+    table.require(["trace"], "drawing")
+    period_ms, listed = float(survey.resolve(table.config).pick.period_ms), rows.to_pylist()
+    for first in range(0, len(listed), _PANELS):
+        panels = []
+        for row in listed[first : first + _PANELS]:
+            source, trace = place_of(survey, row.get("file"), row["trace"], table)
+            batch = source.gather_at(trace)
+            own = trace - int(batch.headers["trace"][0])
+            headers = {name: column[own] for name, column in batch.headers.items()}
+            check_identity(table, row, headers, source.layout.path.name)
+            start, stop = max(own - _NEIGHBOURS, 0), min(own + _NEIGHBOURS + 1, len(batch))
+            panels.append((_as_gather(batch, start, stop, 1), own - start, row["time_ms"]))
+        yield draw_neighbourhoods(panels, period_ms)
+
+
+def _as_gather(batch: Batch, start: int, stop: int, step: int) -> Gather:
+    headers = {name: column[start:stop:step] for name, column in batch.headers.items()}
+    return Gather(decoded_rows(batch, start, stop, step), batch.dt_ms, **headers)
+
+
+def _picked(batch: Batch, config: Config) -> Overlay:
+    state, quality = run_stages(batch, config), config.quality
+    cutoffs_db = {"low SNR under": quality.good_snr_db}
+    if quality.min_snr_db != "none":
+        cutoffs_db["dropped under"] = quality.min_snr_db
+    return Overlay(
+        to_picks(state, config),
+        state.centre_ms,
+        state.half_width_ms,
+        float(config.pick.period_ms),
+        cutoffs_db,
+    )
+
+
+def _as_picks(rows: Columns, later: list[str]) -> Picks:
+    status = np.array([STATUS_NAMES.index(name or "none") for name in rows["status"]], np.uint8)
+    unknown, extra = np.full(len(status), np.nan), {name: rows[name] for name in later}
+    return Picks(
+        rows["time_ms"], rows["snr_db"], unknown, status, np.zeros(len(status), np.uint16), extra
+    )
