@@ -1,0 +1,1 @@
+"""The commands: parse, call, print. Each imports its work lazily, so that `--help` is instant."""

@@ -1,0 +1,73 @@
+"""`fbpick demo`."""
+
+from pathlib import Path
+
+import click
+
+from fbpick.cli import shared
+from fbpick.cli.report import describe_findings
+from fbpick.cli.run import describe
+
+_MARK = ".fbpick-demo"
+
+
+@click.command(short_help="Make a small survey, pick it, and show the result.")
+@click.option(
+    "-o",
+    "--output",
+    "folder",
+    type=shared.PATH,
+    default="fbpick-demo",
+    show_default=True,
+    help="The folder to write to.",
+)
+@shared.overwrite_option
+def demo(folder: Path, overwrite: bool) -> None:
+    """Make a small 3D survey with known first breaks, pick it, draw a gather and write a report."""
+    import numpy as np
+
+    from fbpick import synthetic
+    from fbpick.config.schema import Config
+    from fbpick.io.atomic import atomic_path, refuse_existing, unwritable
+    from fbpick.qc.findings import assess
+    from fbpick.qc.gather_plot import View
+    from fbpick.qc.score import Tally
+    from fbpick.qc.style import save_figures
+    from fbpick.review.pictures import gather_figures
+    from fbpick.review.report import write_report
+    from fbpick.survey.run import RunOptions, run_survey
+    from fbpick.survey.survey import open_survey
+
+    paths = [
+        folder / name for name in ("survey.sgy", "survey.picks.csv", "shot.png", "report.html")
+    ]
+    survey, picks, picture, page = paths
+    # An earlier demo's files may be replaced freely; a user's own survey.sgy may not.
+    for path in paths:
+        refuse_existing(path, overwrite or (folder / _MARK).exists())
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / _MARK).touch()
+    except OSError as error:
+        raise unwritable(folder, error) from None
+    gathers, true_ms = zip(*synthetic.shots(synthetic.Design()), strict=True)
+    with atomic_path(survey) as working:
+        synthetic.write_segy(working, gathers)
+    shared.say(describe(run_survey(survey, picks, Config(), RunOptions(overwrite=True))))
+    table, tally = shared.open_table(picks, None, ()), Tally((2, 4))
+    time_ms = [block["time_ms"].to_numpy() for block in table.blocks(["time_ms"])]
+    tally.add(np.concatenate(time_ms), np.concatenate(true_ms))
+    score = tally.result()
+    hits = ", ".join(
+        f"{rate['value']:.1%} within {limit} ms" for limit, rate in score["hit_rates"].items()
+    )
+    shared.say(
+        f"Against the known times: {hits}; mean error {score['mean_absolute_error_ms']['value']:.2f} ms"
+    )
+    opened = open_survey(survey, table.config)
+    place = (opened.sources[0], opened.traces // 3)
+    save_figures(gather_figures(opened, [(place, "")], table.config, View(), table), picture)
+    shared.say(f"A picture of one shot: {picture}")
+    assessment = assess([table])
+    write_report(assessment, [table], [opened], page)
+    shared.say(describe_findings(assessment.findings, page))

@@ -1,0 +1,73 @@
+"""`fbpick export`."""
+
+from pathlib import Path
+
+import click
+
+from fbpick.cli import shared
+from fbpick.errors import ConfigError
+
+_LAYOUTS = {".sgt": "pygimli", ".txt": "seismicpro", ".vs": "seisimager"}
+_STATUSES = ("good", "doubtful", "interpolated")
+
+
+@click.command(short_help="Write picks for pyGIMLi, SeismicPro or SeisImager.")
+@click.argument("picks", type=shared.PATH)
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    type=shared.PATH,
+    help="A .sgt (pyGIMLi), .txt (SeismicPro) or .vs (SeisImager) file.",
+)
+@click.option(
+    "--format",
+    "layout",
+    type=click.Choice(list(_LAYOUTS.values())),
+    help="[default: by the output's extension]",
+)
+@click.option(
+    "--status",
+    "statuses",
+    multiple=True,
+    default=["good,doubtful"],
+    show_default=True,
+    metavar="LIST",
+    help="The picks to keep: any of good, doubtful and interpolated.",
+)
+@click.option(
+    "--skip-ffid", "skipped", multiple=True, metavar="LIST", help="Shots to leave out, as in 6,8-9."
+)
+@shared.config_options
+@shared.overwrite_option
+def export(
+    picks: Path,
+    output: Path,
+    layout: str | None,
+    statuses: tuple[str, ...],
+    skipped: tuple[str, ...],
+    config_source: str | None,
+    assignments: tuple[str, ...],
+    overwrite: bool,
+) -> None:
+    """Write picks in another program's format, with positions in metres.
+
+    \b
+    fbpick export line.picks.csv -o line.sgt --status good
+    """
+    from fbpick.io.atomic import atomic_path
+    from fbpick.qc.export import export as write
+
+    layout = layout or _LAYOUTS.get(output.suffix.lower())
+    if layout is None:
+        raise ConfigError(f"{output}: end its name in {', '.join(_LAYOUTS)}, or give --format.")
+    kept = [name.strip().lower() for text in statuses for name in text.split(",")]
+    if not set(kept) <= set(_STATUSES):
+        raise ConfigError(f"--status takes any of {', '.join(_STATUSES)}, separated by commas.")
+    ffids = shared.parse_ffids(skipped)
+    shared.claim(output, overwrite, picks)
+    table = shared.open_table(picks, config_source, assignments)
+    shared.warn_of_guessed_units(table)
+    with atomic_path(output) as working:
+        count = write(table, layout, kept, ffids, working)
+    shared.say(f"{picks} -> {output}: {count:,} picks")

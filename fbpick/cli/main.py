@@ -1,0 +1,87 @@
+"""The `fbpick` command, and how its errors reach the user."""
+
+import logging
+from typing import Any
+
+import click
+
+from fbpick.cli import process
+from fbpick.cli.compare import compare
+from fbpick.cli.config import config
+from fbpick.cli.demo import demo
+from fbpick.cli.denoise import denoise
+from fbpick.cli.export import export
+from fbpick.cli.inspect import inspect
+from fbpick.cli.plot import plot
+from fbpick.cli.report import report
+from fbpick.cli.restore import restore
+from fbpick.cli.run import run
+from fbpick.cli.sample import sample
+from fbpick.cli.shared import OWN_PROCESS, say
+from fbpick.errors import FbpickError
+from fbpick.version import __version__
+
+INTERRUPTED = 130
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        logger, handler = logging.getLogger("fbpick"), _Messages()
+        logger.setLevel(logging.INFO)
+        logger.addHandler(handler)
+        try:
+            return super().invoke(ctx)
+        except FbpickError as error:
+            say(f"Error: {error}")
+            ctx.exit(error.exit_status)
+        except KeyboardInterrupt:
+            can_resume = ctx.invoked_subcommand == "run"
+            say("Interrupted." + " Run the same command with --resume to go on." * can_resume)
+            ctx.exit(INTERRUPTED)
+        finally:
+            logger.removeHandler(handler)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="fbpick")
+def cli() -> None:
+    """Pick first breaks on SEG-Y, SU and SEG-2 surveys.
+
+    \b
+    Start with:  fbpick demo
+                 fbpick run survey.sgy
+
+    Exit status: 0 done, 1 an input or output failed, 2 bad usage or config, 130 interrupted.
+    """
+
+
+for command in (
+    run,
+    inspect,
+    config,
+    demo,
+    plot,
+    report,
+    sample,
+    compare,
+    export,
+    denoise,
+    restore,
+):
+    cli.add_command(command)
+
+
+def main() -> None:
+    """The console script."""
+    process.prepare()
+    try:
+        cli(prog_name="fbpick", obj=OWN_PROCESS)
+    except SystemExit as ending:
+        if isinstance(ending.code, int):
+            process.leave(ending.code)
+        raise

@@ -1,0 +1,111 @@
+"""`fbpick plot`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fbpick.cli import shared
+from fbpick.errors import ConfigError, InputError
+
+
+@click.command(short_help="Draw gathers with their picks.")
+@click.argument("survey", type=shared.PATH)
+@click.option(
+    "-o", "--output", required=True, type=shared.PATH, help="A .png, .jpg, .svg or .pdf file."
+)
+@click.option(
+    "--ffid",
+    "ffids",
+    multiple=True,
+    metavar="N",
+    help="Shots, as in 7, 7,9 or 7-12. Several need a .pdf.  [default: the first]",
+)
+@click.option(
+    "--trace",
+    "traces",
+    multiple=True,
+    type=click.IntRange(0),
+    metavar="N",
+    help="The gather that holds this trace, counted from 0 through all of a folder.",
+)
+@click.option("--picks", type=shared.PATH, help="Picks to draw.  [default: pick now]")
+@click.option("--reference", type=shared.PATH, help="Reference picks to draw too.")
+@click.option(
+    "--display",
+    type=click.Choice(["auto", "wiggle", "density"]),
+    default="auto",
+    help="[default: wiggle up to 150 traces]",
+)
+@click.option(
+    "--gain",
+    type=click.Choice(["agc", "trace"]),
+    default="agc",
+    show_default=True,
+    help="AGC, or one scale for each trace.",
+)
+@click.option("--reduced", is_flag=True, help="Flatten the gather on the top of the corridor.")
+@click.option(
+    "--time",
+    "time_range_ms",
+    type=(float, float),
+    metavar="FROM TO",
+    help="Times to show, in ms.  [default: around the picks]",
+)
+@shared.config_options
+@shared.overwrite_option
+def plot(
+    survey: Path,
+    output: Path,
+    ffids: tuple[str, ...],
+    traces: tuple[int, ...],
+    picks: Path | None,
+    reference: Path | None,
+    config_source: str | None,
+    assignments: tuple[str, ...],
+    overwrite: bool,
+    **view: Any,
+) -> None:
+    """Draw gathers with picks by status, the corridor and the SNR.
+
+    Without --picks, only the drawn gathers are picked, which is the quick way to try a setting.
+
+    \b
+    fbpick plot survey.sgy --ffid 7 --set pick.phase=trough -o shot.png
+    fbpick plot survey.sgy --picks survey.picks.csv --ffid 7-12 -o shots.pdf
+    """
+    from fbpick.qc import style
+    from fbpick.qc.gather_plot import View
+    from fbpick.review.find import find_ffids, open_picked
+    from fbpick.review.pictures import gather_figures
+    from fbpick.survey.survey import open_survey
+
+    wanted = shared.parse_ffids(ffids)
+    if (
+        view["time_range_ms"]
+        and not -1e12 < view["time_range_ms"][0] < view["time_range_ms"][1] < 1e12
+    ):
+        raise ConfigError("--time takes two rising times in ms, as in --time 0 200.")
+    style.check_picture_name(output, sum(map(len, wanted)) + len(traces))
+    shared.claim(output, overwrite, survey, picks, reference)
+    table = shared.open_table(picks, config_source, assignments) if picks else None
+    config = table.config if table else shared.chosen_config(config_source, assignments)
+    opened = open_picked(survey, table) if table else open_survey(survey, config)
+    opened.log_warnings()
+    found = find_ffids(opened, sorted({ffid for span in wanted for ffid in span}))
+    for span in wanted:
+        if not any(ffid in found for ffid in span):
+            named = f"{span[0]}" + f" to {span[-1]}" * (len(span) > 1)
+            raise InputError(
+                f"{survey}: it has no FFID {named}. `fbpick inspect` shows their range."
+            )
+    if max(traces, default=0) >= opened.traces:
+        raise InputError(f"{survey}: it has only {opened.traces:,} traces. Give a lower --trace.")
+    places = [found[ffid] for span in wanted for ffid in span if ffid in found]
+    places += [opened.place_of(trace) for trace in traces or [0] * (not places)]
+    references = shared.open_table(reference, None, ()) if reference else None
+    figures = gather_figures(
+        opened, [(place, "") for place in places], config, View(**view), table, references
+    )
+    style.save_figures(figures, output)
+    shared.say(f"{survey} -> {output}: {shared.counted(len(places), 'gather')}")

@@ -1,0 +1,20 @@
+"""`fbpick restore`."""
+
+from pathlib import Path
+
+import click
+
+from fbpick.cli import shared
+
+
+@click.command(short_help="Put back header bytes that --in-place replaced.")
+@click.argument("survey", type=shared.PATH)
+def restore(survey: Path) -> None:
+    """Put back the header bytes that `run --in-place --overwrite` replaced.
+
+    They are kept beside the survey in SURVEY.undo-1 and so on, which this uses up.
+    """
+    from fbpick.survey.restore import restore_headers
+
+    restore_headers(survey)
+    shared.say(f"{survey}: its header bytes are as they were before they were overwritten.")

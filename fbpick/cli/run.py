@@ -1,0 +1,129 @@
+"""`fbpick run`."""
+
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from fbpick.cli import shared
+from fbpick.errors import ConfigError, InputError, OutputError
+
+if TYPE_CHECKING:
+    from fbpick.survey.summary import Summary
+
+
+@click.command(short_help="Pick first breaks.")
+@click.argument("inputs", nargs=-1, required=True, type=shared.PATH)
+@click.option(
+    "-o",
+    "--output",
+    metavar="PATH",
+    help="A .csv or .parquet table, a .sgy copy with picks in its trace headers, or a "
+    "folder/ for one table for each input.  [default: NAME.picks.csv here]",
+)
+@click.option("--in-place", is_flag=True, help="Write picks into the inputs' own trace headers.")
+@shared.config_options
+@click.option(
+    "--overwrite", is_flag=True, help="Replace an existing output, or header bytes that are in use."
+)
+@click.option("--resume", is_flag=True, help="Go on with an unfinished run; skip finished files.")
+@click.option("--threads", type=click.IntRange(1), help="Cores to use.  [default: all cores]")
+@click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    help="Pick on the Dask cluster at tcp://HOST:PORT, or on a `local` one.",
+)
+@shared.json_option("the summary")
+def run(
+    inputs: tuple[Path, ...],
+    output: str | None,
+    in_place: bool,
+    config_source: str | None,
+    assignments: tuple[str, ...],
+    scheduler: str | None,
+    as_json: bool,
+    **how: Any,
+) -> None:
+    """Pick first breaks on SEG-Y, SU or SEG-2 files.
+
+    A folder is picked as one survey, into one table. Beside each output goes OUTPUT.run.toml,
+    a config that repeats the run.
+
+    \b
+    fbpick run survey.sgy
+    fbpick run survey.sgy --config picking.toml -o picked.sgy
+    fbpick run day*/*.sgy -o picks/ --resume
+    """
+    from fbpick.survey.cluster import connected
+    from fbpick.survey.naming import make_folder, output_paths
+    from fbpick.survey.run import RunOptions, run_survey
+
+    if in_place and output is not None:
+        raise ConfigError("give -o or --in-place, not both.")
+    config = shared.chosen_config(config_source, assignments)
+    paths = list({os.path.abspath(path): path for path in inputs}.values())  # noqa: PTH100
+    targets = [None] * len(paths) if in_place else output_paths(paths, output)
+    make_folder(output, targets[0])
+    context = click.get_current_context()
+    client = context.with_resource(connected(scheduler, how["threads"]))
+    summaries, failed = [], {}
+    for path, target in zip(paths, targets, strict=True):
+        try:
+            with shared.progress_bar(path.name) as report:
+                options = RunOptions(
+                    **how,
+                    client=client,
+                    may_fork=context.obj == shared.OWN_PROCESS,
+                    report_progress=report,
+                )
+                summaries.append(run_survey(path, target, config, options))
+            errors = summaries[-1].skipped
+            shared.say(describe(summaries[-1]))
+        except (InputError, OutputError) as error:
+            errors = {str(path): str(error)}
+        for message in errors.values():
+            shared.say(f"Error: {message}")
+        failed.update(errors)
+    if len(paths) > 1 or (failed and summaries):
+        listed = f"; {len(failed)} failed: {', '.join(failed)}" if failed else "."
+        shared.say(f"Picked {len(summaries)} of {len(paths)} inputs{listed}")
+    if as_json:
+        shared.print_json(_totals(summaries, failed))
+    if failed:
+        raise click.exceptions.Exit(1)
+
+
+def describe(summary: "Summary") -> str:
+    """A run's summary for a person."""
+    if summary.resumed_traces == summary.traces:
+        pace = "already picked"
+    else:
+        pace = f"{summary.seconds:.1f} s, {summary.traces_per_second:,.0f} traces/s"
+        pace += f" after resuming at {summary.resumed_traces:,}" * bool(summary.resumed_traces)
+    shares = (f"{name} {count / summary.traces:.1%}" for name, count in summary.status.items())
+    chosen = (
+        f"{key.split('.')[1]} {shared.brief(value)}" for key, value in summary.parameters.items()
+    )
+    return (
+        f"{summary.input} -> {summary.output}\n"
+        f"  {shared.counted(summary.traces, 'trace')} in {shared.counted(summary.gathers, 'gather')}; "
+        f"{pace}\n"
+        f"  {', '.join(shares)}\n  {', '.join(chosen)}"
+    )
+
+
+def _totals(summaries: list["Summary"], failed: dict[str, str]) -> dict[str, Any]:
+    from fbpick.picks import STATUS_NAMES
+
+    seconds = sum(summary.seconds for summary in summaries)
+    picked = sum(summary.traces - summary.resumed_traces for summary in summaries)
+    return {
+        "traces": sum(summary.traces for summary in summaries),
+        "status": {name: sum(each.status[name] for each in summaries) for name in STATUS_NAMES},
+        "seconds": seconds,
+        "traces_per_second": picked / seconds if seconds else 0.0,
+        "files": [asdict(summary) for summary in summaries],
+        "failed": [{"input": path, "error": message} for path, message in failed.items()],
+    }

@@ -1,0 +1,97 @@
+"""`fbpick sample`."""
+
+from pathlib import Path
+
+import click
+
+from fbpick.cli import shared
+from fbpick.errors import ConfigError
+
+
+@click.command(short_help="Draw a random sample of low-SNR picks to check by eye.")
+@click.argument("picks", type=shared.PATH)
+@click.option(
+    "-o",
+    "--output",
+    type=shared.PATH,
+    default="sample.csv",
+    show_default=True,
+    help="The table to fill in.",
+)
+@click.option(
+    "--below-db",
+    type=shared.Number(-1e3, 1e3),
+    default=10,
+    show_default=True,
+    help="Sample the picks under this SNR.",
+)
+@shared.confidence_option
+@click.option(
+    "--margin",
+    type=shared.Number(0.001, 0.5),
+    default=0.05,
+    show_default=True,
+    help="The largest error of the estimated share.",
+)
+@click.option(
+    "--seed",
+    type=click.IntRange(0),
+    default=0,
+    show_default=True,
+    help="The same seed draws the same sample.",
+)
+@click.option("--survey", type=shared.PATH, help="The survey, for --pictures.")
+@click.option(
+    "--pictures", type=shared.PATH, help="A .pdf with each sampled trace among its neighbours."
+)
+@shared.config_options
+@shared.overwrite_option
+def sample(
+    picks: Path,
+    output: Path,
+    below_db: float,
+    confidence: float,
+    margin: float,
+    seed: int,
+    survey: Path | None,
+    pictures: Path | None,
+    config_source: str | None,
+    assignments: tuple[str, ...],
+    overwrite: bool,
+) -> None:
+    """Write a sample of the low-SNR picks, sized for a confidence and a margin.
+
+    Put your own picks in its time_ms column. `fbpick compare PICKS sample.csv` then estimates the
+    survey's error rate.
+
+    \b
+    fbpick sample survey.picks.csv --survey survey.sgy --pictures sample.pdf
+    """
+    from fbpick.io.atomic import atomic_path
+    from fbpick.qc.sample import draw_sample, write_sample
+
+    shared.claim(output, overwrite, picks, survey, suffixes=(".csv",))
+    if pictures:
+        shared.claim(pictures, overwrite, picks, survey, suffixes=(".pdf",))
+    table = shared.open_table(picks, config_source, assignments)
+    survey = survey or (picks if table.is_survey else None)
+    if pictures and not survey:
+        raise ConfigError("--pictures needs --survey, the file that was picked.")
+    rows, population = draw_sample(table, below_db, confidence, margin, seed)
+    if pictures and survey and len(rows):
+        from fbpick.qc.style import save_figures
+        from fbpick.review.find import open_picked
+        from fbpick.review.pictures import sample_figures
+
+        save_figures(sample_figures(open_picked(survey, table), rows, table), pictures)
+    with atomic_path(output) as working:
+        write_sample(rows, below_db, working)
+    advice = (
+        f"Fill in time_ms, then run: fbpick compare {picks} {output}"
+        if len(rows)
+        else "There is nothing to check."
+    )
+    shared.say(
+        f"{picks} -> {output}: {len(rows):,} of the {population:,} picks under {below_db:g} dB, for "
+        f"a margin of {margin:.1%} at {confidence:.0%} confidence.\n{advice}"
+    )
