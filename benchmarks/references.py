@@ -1,0 +1,88 @@
+"""Surveys that have reference picks, and the pickers that are scored on them."""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+import fbpick
+from fbpick.qc.score import Tally
+
+SHARED = Path(__file__).parent.parent.parent / "shared"
+CORE = ("fontaines-salees", "soda-lake-3d", "refrapy-1", "graphseg2-2019")
+FIELD = (*CORE, "csiro-survey1", "cef-shear", "geostack", "halfmile-8bit")
+# Its reference picks are on the trough.
+_PHASES = {"halfmile-8bit": "trough"}
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A folder with `survey.sgy` and `picks.csv`, and the settings that its reference implies."""
+
+    name: str
+    folder: Path
+    preset: str = "picking"
+    settings: dict = field(default_factory=dict)
+
+    def reference_ms(self, traces: int) -> np.ndarray:
+        """One time for each trace, NaN where there is none."""
+        table = np.genfromtxt(self.folder / "picks.csv", delimiter=",", names=True)
+        time_ms = np.full(traces, np.nan)
+        time_ms[table["trace"].astype(int)] = table["time_ms"]
+        return time_ms
+
+    def picks(self, preset: str | None = None, **settings: object) -> np.ndarray:
+        """fbpick's table, as a structured array."""
+        config = fbpick.load_config(preset or self.preset, self.settings | settings)
+        with tempfile.TemporaryDirectory() as folder:
+            fbpick.run(self.folder / "survey.sgy", Path(folder) / "picks.csv", config=config)
+            types = {"names": True, "dtype": [float] * 13 + ["U12", "U99"]}
+            return np.genfromtxt(Path(folder) / "picks.csv", delimiter=",", **types)
+
+    def score(self, time_ms: np.ndarray, tolerances_ms: Sequence[float] = (2, 4, 5)) -> dict:
+        """The figures that `fbpick compare` gives."""
+        tally = Tally(tolerances_ms)
+        tally.add(time_ms, self.reference_ms(len(time_ms)))
+        return tally.result()
+
+
+def field_survey(name: str) -> Survey:
+    """One of the shared field surveys."""
+    return Survey(
+        name, SHARED / "field" / name, settings={"pick.phase": _PHASES.get(name, "onset")}
+    )
+
+
+def land_survey(folder: Path, options: str = "") -> Survey:
+    """Make a survey with the shared `land3d.py`."""
+    command = [sys.executable, SHARED / "tools" / "land3d.py", folder, *options.split()]
+    subprocess.run(command, check=True)
+    preset = "vibroseis" if "vibroseis" in options else "picking"
+    return Survey(f"land3d {options}".strip(), folder, preset)
+
+
+def obspy_picks(survey: Survey, picker: str) -> np.ndarray:
+    """ObsPy's `mer`, `baer` or `aic` picks, untuned, on whole traces less their mean."""
+    from obspy.signal import trigger
+
+    times_ms = []
+    for gather in fbpick.read_gathers(survey.folder / "survey.sgy"):
+        for trace, delay_ms in zip(gather.traces.astype(float), gather.delay_ms, strict=True):
+            trace, sample = trace - trace.mean(), np.nan
+            if trace.any():
+                trace /= np.abs(trace).max()
+                if picker == "mer":
+                    window = max(round(20 / gather.dt_ms), 2)
+                    sample = np.argmax(trigger.modified_energy_ratio(trace, window))
+                elif picker == "baer":
+                    # It has no defaults. The thresholds are 7 and 12; the lengths are in samples.
+                    found, _ = trigger.pk_baer(trace, 1e3 / gather.dt_ms, 20, 60, 7, 12, 10, 100)
+                    sample = found if found > 1 else np.nan
+                elif (peak := np.argmax(np.abs(trace))) > 4:
+                    sample = 1 + np.argmin(trigger.aic_simple(trace[: peak + 1])[1:-2])
+            times_ms.append(delay_ms + sample * gather.dt_ms)
+    return np.array(times_ms)

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from scipy import signal
+
+from fbpick.batch import Samples
+from fbpick.kernels import condition
+from fbpick.picking.filters import band_pass, biquad
+from tests.support import as_tiles, as_traces
+
+TRACES = np.random.default_rng(1).normal(3, 2, (16, 203)).astype(np.float32)
+
+
+def conditioned(traces, step=1, band=None, zero_phase=False, taper=0.0, despike=False, starts=0):
+    length = (traces.shape[1] - np.max(starts)) // step
+    tiles, spans, _ = as_tiles(np.zeros((16, length)))
+    spans[:, 2] = 10
+    recipe = condition.Recipe(step, despike, 0, True, *band_pass(band, 2.0, zero_phase), taper)
+    health = np.empty((1, condition.HEALTH_ROWS, 16), np.float32)
+    live = np.tile([0, traces.shape[1]], (16, 1))
+    rows, starts = np.arange(16)[None], np.zeros((1, 16), np.int64) + starts
+    condition.condition_tiles(
+        Samples.of(traces).raw, rows, starts, live, spans, recipe, tiles, health
+    )
+    return as_traces(tiles, 16), health[0]
+
+
+def normalised(traces):
+    return (traces - traces.mean(axis=1, keepdims=True)) / np.ptp(traces, axis=1, keepdims=True)
+
+
+@pytest.mark.parametrize("step", [1, 3])
+def test_windows_are_cut_averaged_and_normalised(step):
+    starts, length = np.arange(16) * 2, (203 - 30) // step
+    cut = np.array([row[at : at + length * step] for row, at in zip(TRACES, starts, strict=True)])
+    expected = normalised(cut.reshape(16, length, step).mean(axis=2))
+    np.testing.assert_allclose(conditioned(TRACES, step, starts=starts)[0], expected, atol=2e-6)
+
+
+@pytest.mark.parametrize("zero_phase", [False, True])
+def test_band_pass_equals_scipy(zero_phase):
+    low_cut = signal.butter(2, 30, "highpass", fs=500, output="sos")
+    high_cut = signal.butter(2, 150, fs=500, output="sos")
+    forward = signal.sosfilt(np.vstack([low_cut, high_cut]), normalised(TRACES))
+    backward = np.vstack([low_cut, high_cut]) if zero_phase else high_cut
+    expected = signal.sosfilt(backward, forward[:, ::-1])[:, ::-1]
+    found = conditioned(TRACES, band=(20, 40, 100, 200), zero_phase=zero_phase)[0]
+    np.testing.assert_allclose(found, expected, atol=5e-6)
+
+
+def test_a_corner_above_nyquist_is_left_out():
+    forward, backward = band_pass((20, 40, 100, 200), 4.0, False)
+    np.testing.assert_allclose(forward, [biquad(0.12, True), [1, 0, 0, 0, 0]], rtol=1e-6)
+    assert backward.tolist() == [[1, 0, 0, 0, 0]] * 2
+
+
+def test_time_weight_is_the_taper_over_the_time_since_the_shot():
+    time = np.arange(203) - 10.0
+    after_shot = np.minimum(time / 15, 1)[11:] / time[11:]
+    weight = 15 * np.concatenate([np.full(11, after_shot[0]), after_shot])
+    np.testing.assert_allclose(
+        conditioned(TRACES, taper=15.0)[0], normalised(TRACES) * weight, atol=2e-6
+    )
+
+
+def test_faults_are_counted_and_spikes_removed():
+    clean = np.tile(np.sin(np.arange(203) * 0.3), (16, 1)).astype(np.float32)
+    traces = clean.copy()
+    traces[1, 50], traces[2, 7:9], traces[3], traces[4] = 90, np.nan, 5, clean[4].clip(-0.5, 0.5)
+    found, health = conditioned(traces, despike=True)
+    assert np.flatnonzero(health[condition.SPIKES]).tolist() == [1]
+    assert health[condition.NON_FINITE].tolist() == [0, 0, 2] + [0] * 13
+    assert np.flatnonzero(health[condition.GAIN] == 0).tolist() == [3]
+    assert np.flatnonzero(health[condition.FLAT_TOPS] >= 3).tolist() == [4]
+    np.testing.assert_allclose(found[1], found[0], atol=0.03)

@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fbpick.batch import Samples, decoded
+from fbpick.io.samples import to_ibm
+from fbpick.kernels.decode import find_live_spans
+
+
+def ibm_samples(words, swapped=False):
+    words = np.resize(np.array(words, np.uint32), (1, max(len(words), 16)))
+    stored = words.byteswap() if swapped else words
+    stored.flags.writeable = False
+    return words, Samples(stored, 0, words.shape[1], True, swapped)
+
+
+@given(st.lists(st.integers(0, 2**32 - 1), min_size=1, max_size=70), st.booleans())
+def test_ibm_words_equal_the_formula(words, swapped):
+    words, samples = ibm_samples(words, swapped)
+    size = (words & 0xFFFFFF) / 2.0**24 * 16.0 ** ((words >> 24 & 0x7F).astype(int) - 64)
+    with np.errstate(over="ignore"):
+        expected = np.where(words >> 31, -size, size).astype(np.float32)
+    np.testing.assert_allclose(decoded(samples), expected, rtol=0, atol=2e-45)
+
+
+def test_unnormalised_word():
+    assert decoded(ibm_samples([0x42010000])[1])[0, 0] == 1.0
+
+
+@pytest.mark.parametrize("scale", [1e-11, 1, 1e9])
+def test_ibm_encoding_round_trips(scale):
+    values = (np.random.default_rng(0).normal(size=200) * scale).astype(np.float32)
+    np.testing.assert_allclose(decoded(ibm_samples(to_ibm(values))[1])[0], values, rtol=5e-7)
+
+
+def test_live_spans_leave_out_mutes_and_padding_but_not_a_noise_free_lead():
+    traces = np.random.default_rng(0).normal(size=(5, 200))
+    traces[1, :40], traces[2, 150:], traces[3] = 0, 0, 0
+    traces[4] = np.where(
+        np.arange(200) >= 40, np.exp(-np.arange(200) / 9) * np.cos(np.arange(200)), 0
+    )
+    live = np.empty((5, 2), np.int64)
+    find_live_spans(Samples.of(traces).raw, 16, live)
+    assert live.tolist() == [[0, 200], [40, 200], [0, 150], [0, 0], [0, 200]]

@@ -1,0 +1,227 @@
+import json
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+from benchmarks.references import land_survey
+from fbpick.qc.traveltime import group_medians
+from tests.support import SHARED, fbpick, needs_shared, read_table
+
+BROWSER = next(
+    filter(None, map(shutil.which, ("chromium", "google-chrome", "chromium-browser"))), None
+)
+
+
+def findings(*arguments):
+    return json.loads(fbpick("report", *arguments, "--json").stdout)
+
+
+def write_line(name="p.csv", late_ms=None, wrong_x=None, first_ffid=1):
+    """Exact times over two layers, from 21 shots that stand on receivers."""
+    lines, random = ["ffid,channel,source_x,receiver_x,time_ms,status"], np.random.default_rng(0)
+    for ffid, source in enumerate(range(0, 201, 10), first_ffid):
+        for channel, x in enumerate(range(0, 201, 5), 1):
+            time_ms = min(abs(x - source) / 0.8, 30 + abs(x - source) / 2.5) + random.normal(0, 0.3)
+            time_ms += (late_ms or {}).get(ffid, 0)
+            lines.append(
+                f"{ffid},{channel},{source},{(wrong_x or {}).get(channel, x)},{time_ms:.3f},good"
+            )
+    Path(name).write_text("\n".join(lines))
+    return name
+
+
+def test_a_sound_line():
+    found = findings(write_line())
+    assert (found["verdict"], found["attention"]) == ("sound", [])
+    assert [layer["velocity"] for layer in found["refractors"]] == pytest.approx(
+        [800, 2500], rel=0.03
+    )
+    assert found["reciprocity"]["pairs"] == 21 * 20 // 2
+    assert found["reciprocity"]["median_ms"] == pytest.approx(0.6745 * 0.3 * 2**0.5, rel=0.2)
+
+
+def test_several_days_with_faults():
+    days = write_line("a.csv", {4: 12}, {30: 95}), write_line("b.csv", {107: -8}, first_ffid=101)
+    found = findings(*days)
+    assert (found["verdict"], found["mistimed_shots"]) == ("needs attention", [4, 107])
+    assert [row["shift_ms"] for row in found["timing_errors"]] == pytest.approx([12, -8], abs=0.5)
+    assert [row["file"] for row in found["timing_errors"]] == list(days)
+
+
+def test_a_misplaced_receiver():
+    (error,) = findings(write_line(wrong_x={30: 97}))["geometry_errors"]
+    assert (error["channel"], error["x"] + error["move_x"]) == (30, pytest.approx(145, abs=2))
+
+
+@needs_shared
+def test_the_mistimed_shots_of_fontaines_salees():
+    fbpick("run", SHARED / "field/fontaines-salees/survey.sgy", "-o", "p.csv")
+    found = findings("p.csv")
+    assert found["mistimed_shots"] == [6, 8, 9, 25]
+    assert all(58 < row["shift_ms"] < 72 for row in found["timing_errors"])
+
+
+@needs_shared
+def test_the_faults_of_land3d(tmp_path):
+    path = land_survey(tmp_path).folder / "survey.sgy"
+    fbpick("run", path, "-o", "p.csv")
+    found = findings("p.csv")
+    assert found["mistimed_shots"] == found["geometry_errors"] == found["poor_shots"] == []
+    # The generator draws each receiver's fault after 2 + 1200 + 3 + 1 + 1200 other numbers.
+    random = np.random.default_rng(1)
+    (
+        random.uniform(size=2),
+        random.normal(size=1200),
+        random.uniform(size=4),
+        random.lognormal(size=1200),
+    )
+    fault = random.random(1200)
+    for name, (low, high) in {
+        "dead": (0, 0.02),
+        "noisy": (0.02, 0.04),
+        "reversed": (0.04, 0.05),
+    }.items():
+        true = set(np.flatnonzero((fault >= low) & (fault < high)) + 1)
+        named = {row["channel"] for row in found[f"{name}_receivers"]}
+        assert len(true ^ named) <= 0.15 * len(true) * (name != "dead"), (
+            name,
+            true - named,
+            named - true,
+        )
+
+    records = np.memmap(path, ">i4", offset=3600).reshape(7200, -1)
+    records[2400:3600, 18:20] += [3000, -1500]
+    records.flush()
+    fbpick("run", path, "-o", "p.csv", "--overwrite")
+    found = findings("p.csv")
+    (error,) = found["geometry_errors"]
+    assert (error["ffid"], found["mistimed_shots"]) == (3, [])
+    assert (error["move_x"], error["move_y"]) == pytest.approx((-300, 150), abs=30)
+
+
+@pytest.mark.parametrize("rows", ["1,1,5,good", "1,1,,none", "1,1,5,good\n1,2,6,doubtful"])
+def test_a_table_with_next_to_nothing(rows):
+    Path("p.csv").write_text(f"ffid,channel,time_ms,status\n{rows}\n")
+    fbpick("report", "p.csv")
+    assert "too few picks with offsets" in Path("report.html").read_text()
+
+
+def test_group_medians():
+    groups, values = np.random.default_rng(0).integers(0, 9, (2, 200))
+    expected = [np.median(values[groups == group]) for group in range(9)]
+    np.testing.assert_array_equal(group_medians(groups, values * 1.0, 10), [*expected, np.nan])
+
+
+@pytest.mark.skipif(not BROWSER, reason="no Chromium or Chrome is installed")
+def test_the_page_in_a_browser(line, tmp_path):
+    name = "<img src=x onerror=alert(1)>&$_{.sgy"
+    shutil.copy(line / "picked.sgy", name)
+    fbpick("report", name)
+    quiet = ["gpu", "quic", "background-networking", "component-update", "sync"]
+    command = [BROWSER, "--headless", "--no-first-run", *(f"--disable-{part}" for part in quiet)]
+    command += [f"--user-data-dir={tmp_path / 'profile'}", *["--no-sandbox"] * (os.geteuid() == 0)]
+    command += [
+        "--dump-dom",
+        "--screenshot=page.png",
+        "--window-size=1200,1000",
+        (tmp_path / "report.html").as_uri(),
+    ]
+    page = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+    assert "Verdict: " in page
+    assert "&lt;img src=x onerror" in page
+    assert set(re.findall(r'<img [^>]*src="?(\w+)', page)) == {"data"}
+    assert page.count("A gather with its picks") == 4
+    is_blue = (
+        np.abs(imread("page.png")[500:, 200:, :3] - (0, 0x72 / 255, 0xB2 / 255)).max(axis=2) < 0.05
+    )
+    assert is_blue.sum() > 500
+
+
+@pytest.mark.parametrize(
+    "options", [[], ["--reduced", "--gain", "trace"], ["--display", "density", "--time", 0, 300]]
+)
+def test_a_plot_from_a_table_equals_one_picked_on_the_spot(line, options):
+    fbpick("plot", line / "line.sgy", "--ffid", 103, "-o", "a.png", *options)
+    fbpick(
+        "plot",
+        line / "line.sgy",
+        "--trace",
+        130,
+        "-o",
+        "b.png",
+        "--picks",
+        line / "line.parquet",
+        *options,
+    )
+    fbpick(
+        "plot",
+        line / "line.sgy",
+        "--ffid",
+        103,
+        "-o",
+        "c.png",
+        "--reference",
+        line / "line.csv",
+        *options,
+    )
+    assert Path("a.png").read_bytes() == Path("b.png").read_bytes() != Path("c.png").read_bytes()
+
+
+def test_pages(line):
+    fbpick("plot", line / "line.sgy", "--ffid", "102-104,106", "-o", "a.pdf")
+    options = [
+        "--margin",
+        0.3,
+        "--below-db",
+        40,
+        "--survey",
+        line / "line.sgy",
+        "--pictures",
+        "b.pdf",
+    ]
+    fbpick("sample", line / "line.csv", *options)
+    pages = [
+        len(re.findall(rb"/Type /Page\b", Path(name).read_bytes())) for name in ("a.pdf", "b.pdf")
+    ]
+    assert pages == [4, -(-len(read_table("sample.csv")["trace"]) // 6)]
+
+
+def test_plot_refusals(line, survey):
+    plot = ["plot", line / "line.sgy", "-o", "a.png"]
+    assert "no FFID 9" in fbpick(*plot, "--ffid", 9, status=1).stderr
+    assert ".pdf" in fbpick(*plot, "--ffid", "101-102", status=2).stderr
+    fbpick("run", survey, "-o", "other.csv")
+    assert "survey that was picked" in fbpick(*plot, "--picks", "other.csv", status=1).stderr
+    assert not Path("a.png").exists()
+
+
+@pytest.mark.parametrize("has_record", [True, False])
+def test_pictures_of_another_survey_are_refused(line, survey, has_record):
+    fbpick("run", survey, "-o", "other.csv")
+    if not has_record:
+        Path("other.csv.run.toml").unlink()
+    given = ["other.csv", "--survey", line / "line.sgy"]
+    for command in (
+        ["report", *given],
+        ["sample", *given, "--below-db", 200, "--pictures", "a.pdf"],
+    ):
+        assert "survey that was picked" in fbpick(*command, status=1).stderr
+
+
+def test_a_folder_is_plotted_and_compared_with_picks_of_its_merged_file(survey):
+    data = survey.read_bytes()
+    Path("line").mkdir()
+    for shot in range(3):
+        Path(f"line/{shot}.sgy").write_bytes(data[:3600] + data[3600:][shot * 46080 :][:46080])
+    fbpick("run", survey, "-o", "merged.csv")
+    fbpick("run", "line", "-o", "folder.csv")
+    fbpick("plot", "line", "--trace", 70, "--reference", "merged.csv", "-o", "a.png")
+    fbpick("plot", "line", "--ffid", 103, "--reference", "folder.csv", "-o", "b.png")
+    assert Path("a.png").read_bytes() == Path("b.png").read_bytes()
+    assert "joined by ffid and channel" in fbpick("compare", "merged.csv", "folder.csv").stdout

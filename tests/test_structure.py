@@ -1,0 +1,75 @@
+"""The architecture that docs/architecture.md describes, and the promises of start-up."""
+
+import ast
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+from fbpick.cli.main import cli
+from tests.support import ROOT, fbpick
+
+# Each folder may import those before it. The modules at the top come first, but for the API.
+LAYERS = ("kernels", "config", "picking", "io", "qc", "survey", "review", "api", "cli")
+
+
+def test_imports_point_one_way():
+    for path in (ROOT / "fbpick").rglob("*.py"):
+        own = path.relative_to(ROOT / "fbpick").parts[0].removesuffix(".py")
+        if own in LAYERS:
+            allowed = LAYERS[: LAYERS.index(own) + 1]
+        else:
+            allowed = LAYERS if own.startswith("__") else LAYERS[:1]
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("fbpick."):
+                layer = node.module.split(".")[1]
+                assert layer in allowed or layer not in LAYERS, f"{path} imports {node.module}"
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, fbpick.cli.main; print({'numpy', 'numba', 'pyarrow'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_options_in_the_docs_exist():
+    for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for name, rest in re.findall(r"(?m)^fbpick (\w+)([^#\n]*)", path.read_text()):
+            if name in cli.commands:
+                shown = fbpick(name, "--help").stdout
+                assert all(option in shown for option in re.findall(r" (--[\w-]+)", rest)), (
+                    path,
+                    rest,
+                )
+
+
+def test_processes_that_start_together_compile_once_outside_the_install(tmp_path):
+    shutil.copytree(
+        ROOT / "fbpick", tmp_path / "fbpick", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    environment = {
+        **os.environ,
+        "XDG_CACHE_HOME": str(tmp_path / "cache"),
+        "PYTHONDONTWRITEBYTECODE": "1",
+    }
+    environment.pop("NUMBA_CACHE_DIR", None)
+    code = """
+import logging, numpy
+from fbpick.batch import Samples, decoded
+logging.basicConfig(level=logging.INFO)
+assert decoded(Samples.of(numpy.ones((2, 20)))).sum() == 40"""
+
+    def compilations(count):
+        options = {"env": environment, "stderr": subprocess.PIPE, "text": True}
+        processes = [
+            subprocess.Popen([sys.executable, "-c", code], **options) for _ in range(count)
+        ]
+        said = "".join(process.communicate()[1] for process in processes)
+        assert not any(process.returncode for process in processes), said
+        return said.count("Compiling")
+
+    assert compilations(3) == 1
+    assert not list((tmp_path / "fbpick").rglob("__pycache__"))
+    for path in (tmp_path / "cache").rglob("*.nb?"):
+        path.write_bytes(path.read_bytes()[:40])
+    assert (compilations(1), compilations(1)) == (1, 0)
