@@ -5,17 +5,19 @@ from typing import Any
 
 import click
 
-from fbpick.cli import shared
+from fbpick.cli import options
+from fbpick.cli.printing import print_json
+from fbpick.cli.tables import open_table
 
 
 @click.command(short_help="Score picks against reference picks.")
-@click.argument("picks", type=shared.PATH)
-@click.argument("reference", type=shared.PATH)
+@click.argument("picks", type=options.PATH)
+@click.argument("reference", type=options.PATH)
 @click.option(
     "--tolerance-ms",
     "tolerances_ms",
     multiple=True,
-    type=shared.Number(0, 1e9),
+    type=options.Number(0, 1e9),
     default=(2, 4, 5),
     show_default=True,
     help="An error that counts as a hit. May be repeated.",
@@ -26,9 +28,9 @@ from fbpick.cli import shared
     default="auto",
     help="Join by trace, or by FFID and channel.  [default: trace if both have it]",
 )
-@shared.confidence_option
-@shared.config_options
-@shared.json_option("the figures")
+@options.confidence_option
+@options.config_options
+@options.json_option("the figures")
 def compare(
     picks: Path,
     reference: Path,
@@ -48,12 +50,12 @@ def compare(
     from fbpick.qc.compare import compare as score
 
     tables = (
-        shared.open_table(picks, config_source, assignments),
-        shared.open_table(reference, None, ()),
+        open_table(picks, config_source, assignments),
+        open_table(reference, None, ()),
     )
     found = score(*tables, by, sorted(set(tolerances_ms)), confidence)
     if as_json:
-        shared.print_json(found)
+        print_json(found)
     else:
         click.echo(_as_text(found, confidence))
 

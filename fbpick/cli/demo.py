@@ -4,9 +4,11 @@ from pathlib import Path
 
 import click
 
-from fbpick.cli import shared
+from fbpick.cli import options
+from fbpick.cli.printing import say
 from fbpick.cli.report import describe_findings
 from fbpick.cli.run import describe
+from fbpick.cli.tables import open_table
 
 _MARK = ".fbpick-demo"
 
@@ -16,12 +18,12 @@ _MARK = ".fbpick-demo"
     "-o",
     "--output",
     "folder",
-    type=shared.PATH,
+    type=options.PATH,
     default="fbpick-demo",
     show_default=True,
     help="The folder to write to.",
 )
-@shared.overwrite_option
+@options.overwrite_option
 def demo(folder: Path, overwrite: bool) -> None:
     """Make a small 3D survey with known first breaks, pick it, draw a gather and write a report."""
     import numpy as np
@@ -53,21 +55,21 @@ def demo(folder: Path, overwrite: bool) -> None:
     gathers, true_ms = zip(*synthetic.shots(synthetic.Design()), strict=True)
     with atomic_path(survey) as working:
         synthetic.write_segy(working, gathers)
-    shared.say(describe(run_survey(survey, picks, Config(), RunOptions(overwrite=True))))
-    table, tally = shared.open_table(picks, None, ()), Tally((2, 4))
+    say(describe(run_survey(survey, picks, Config(), RunOptions(overwrite=True))))
+    table, tally = open_table(picks, None, ()), Tally((2, 4))
     time_ms = [block["time_ms"].to_numpy() for block in table.blocks(["time_ms"])]
     tally.add(np.concatenate(time_ms), np.concatenate(true_ms))
     score = tally.result()
     hits = ", ".join(
         f"{rate['value']:.1%} within {limit} ms" for limit, rate in score["hit_rates"].items()
     )
-    shared.say(
+    say(
         f"Against the known times: {hits}; mean error {score['mean_absolute_error_ms']['value']:.2f} ms"
     )
     opened = open_survey(survey, table.config)
     place = (opened.sources[0], opened.traces // 3)
     save_figures(gather_figures(opened, [(place, "")], table.config, View(), table), picture)
-    shared.say(f"A picture of one shot: {picture}")
+    say(f"A picture of one shot: {picture}")
     assessment = assess([table])
     write_report(assessment, [table], [opened], page)
-    shared.say(describe_findings(assessment.findings, page))
+    say(describe_findings(assessment.findings, page))

@@ -5,13 +5,14 @@ from typing import Any
 
 import click
 
-from fbpick.cli import shared
+from fbpick.cli import options
+from fbpick.cli.printing import progress_bar, say
 
 
 @click.command(short_help="Separate the signal that neighbouring traces share from noise.")
-@click.argument("survey", type=shared.PATH)
-@click.option("-o", "--output", required=True, type=shared.PATH, help="The file for the signal.")
-@click.option("--noise", type=shared.PATH, help="A file for the rest.")
+@click.argument("survey", type=options.PATH)
+@click.option("-o", "--output", required=True, type=options.PATH, help="The file for the signal.")
+@click.option("--noise", type=options.PATH, help="A file for the rest.")
 @click.option(
     "--align",
     type=click.Choice(["picks", "variance"]),
@@ -32,8 +33,8 @@ from fbpick.cli import shared
     metavar="N",
     help="Use N traces on either side along the receiver line.  [default: the whole gather]",
 )
-@shared.config_options
-@shared.overwrite_option
+@options.config_options
+@options.overwrite_option
 def denoise(
     survey: Path,
     output: Path,
@@ -54,8 +55,8 @@ def denoise(
     from fbpick.picking.denoise import Denoising
     from fbpick.survey.denoise import denoise_survey
 
-    config = shared.chosen_config(config_source, assignments)
+    config = options.chosen_config(config_source, assignments)
     outputs = {"signal": output} | ({"noise": noise} if noise else {})
-    with shared.progress_bar(survey.name) as report:
+    with progress_bar(survey.name) as report:
         traces = denoise_survey(survey, outputs, config, Denoising(**how), overwrite, report)
-    shared.say(f"{survey} -> {' and '.join(map(str, outputs.values()))}: {traces:,} traces")
+    say(f"{survey} -> {' and '.join(map(str, outputs.values()))}: {traces:,} traces")

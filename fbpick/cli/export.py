@@ -4,7 +4,9 @@ from pathlib import Path
 
 import click
 
-from fbpick.cli import shared
+from fbpick.cli import options
+from fbpick.cli.printing import say
+from fbpick.cli.tables import open_table, warn_of_guessed_units
 from fbpick.errors import ConfigError
 
 _LAYOUTS = {".sgt": "pygimli", ".txt": "seismicpro", ".vs": "seisimager"}
@@ -12,12 +14,12 @@ _STATUSES = ("good", "doubtful", "interpolated")
 
 
 @click.command(short_help="Write picks for pyGIMLi, SeismicPro or SeisImager.")
-@click.argument("picks", type=shared.PATH)
+@click.argument("picks", type=options.PATH)
 @click.option(
     "-o",
     "--output",
     required=True,
-    type=shared.PATH,
+    type=options.PATH,
     help="A .sgt (pyGIMLi), .txt (SeismicPro) or .vs (SeisImager) file.",
 )
 @click.option(
@@ -38,8 +40,8 @@ _STATUSES = ("good", "doubtful", "interpolated")
 @click.option(
     "--skip-ffid", "skipped", multiple=True, metavar="LIST", help="Shots to leave out, as in 6,8-9."
 )
-@shared.config_options
-@shared.overwrite_option
+@options.config_options
+@options.overwrite_option
 def export(
     picks: Path,
     output: Path,
@@ -55,7 +57,7 @@ def export(
     \b
     fbpick export line.picks.csv -o line.sgt --status good
     """
-    from fbpick.io.atomic import atomic_path
+    from fbpick.io.atomic import atomic_path, claim
     from fbpick.qc.export import export as write
 
     layout = layout or _LAYOUTS.get(output.suffix.lower())
@@ -64,10 +66,10 @@ def export(
     kept = [name.strip().lower() for text in statuses for name in text.split(",")]
     if not set(kept) <= set(_STATUSES):
         raise ConfigError(f"--status takes any of {', '.join(_STATUSES)}, separated by commas.")
-    ffids = shared.parse_ffids(skipped)
-    shared.claim(output, overwrite, picks)
-    table = shared.open_table(picks, config_source, assignments)
-    shared.warn_of_guessed_units(table)
+    ffids = options.parse_ffids(skipped)
+    claim(output, overwrite, picks)
+    table = open_table(picks, config_source, assignments)
+    warn_of_guessed_units(table)
     with atomic_path(output) as working:
         count = write(table, layout, kept, ffids, working)
-    shared.say(f"{picks} -> {output}: {count:,} picks")
+    say(f"{picks} -> {output}: {count:,} picks")

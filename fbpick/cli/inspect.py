@@ -5,15 +5,16 @@ from typing import Any
 
 import click
 
-from fbpick.cli import shared
+from fbpick.cli import options
+from fbpick.cli.printing import print_json, printable, progress_bar
 
 _SHOWN_TEXT_LINES = 6
 
 
 @click.command(short_help="Show how a file is read, and what looks suspect.")
-@click.argument("survey", type=shared.PATH)
-@shared.config_options
-@shared.json_option("the findings")
+@click.argument("survey", type=options.PATH)
+@options.config_options
+@options.json_option("the findings")
 def inspect(
     survey: Path, config_source: str | None, assignments: tuple[str, ...], as_json: bool
 ) -> None:
@@ -24,13 +25,13 @@ def inspect(
     from fbpick.survey.describe import describe_survey
     from fbpick.survey.survey import open_survey
 
-    opened = open_survey(survey, shared.chosen_config(config_source, assignments))
-    with shared.progress_bar(survey.name) as report:
+    opened = open_survey(survey, options.chosen_config(config_source, assignments))
+    with progress_bar(survey.name) as report:
         found = describe_survey(opened, report)
     if as_json:
-        shared.print_json(found)
+        print_json(found)
     else:
-        click.echo(shared.printable(_as_text(found)))
+        click.echo(printable(_as_text(found)))
 
 
 def _as_text(found: dict[str, Any]) -> str:

@@ -13,11 +13,11 @@ from fbpick.cli.denoise import denoise
 from fbpick.cli.export import export
 from fbpick.cli.inspect import inspect
 from fbpick.cli.plot import plot
+from fbpick.cli.printing import say
 from fbpick.cli.report import report
 from fbpick.cli.restore import restore
 from fbpick.cli.run import run
 from fbpick.cli.sample import sample
-from fbpick.cli.shared import OWN_PROCESS, say
 from fbpick.errors import FbpickError
 from fbpick.version import __version__
 
@@ -80,7 +80,7 @@ def main() -> None:
     """The console script."""
     process.prepare()
     try:
-        cli(prog_name="fbpick", obj=OWN_PROCESS)
+        cli(prog_name="fbpick", obj=process.OWN_PROCESS)
     except SystemExit as ending:
         if isinstance(ending.code, int):
             process.leave(ending.code)

@@ -5,14 +5,16 @@ from typing import Any
 
 import click
 
-from fbpick.cli import shared
+from fbpick.cli import options
+from fbpick.cli.printing import counted, say
+from fbpick.cli.tables import open_table
 from fbpick.errors import ConfigError, InputError
 
 
 @click.command(short_help="Draw gathers with their picks.")
-@click.argument("survey", type=shared.PATH)
+@click.argument("survey", type=options.PATH)
 @click.option(
-    "-o", "--output", required=True, type=shared.PATH, help="A .png, .jpg, .svg or .pdf file."
+    "-o", "--output", required=True, type=options.PATH, help="A .png, .jpg, .svg or .pdf file."
 )
 @click.option(
     "--ffid",
@@ -29,8 +31,8 @@ from fbpick.errors import ConfigError, InputError
     metavar="N",
     help="The gather that holds this trace, counted from 0 through all of a folder.",
 )
-@click.option("--picks", type=shared.PATH, help="Picks to draw.  [default: pick now]")
-@click.option("--reference", type=shared.PATH, help="Reference picks to draw too.")
+@click.option("--picks", type=options.PATH, help="Picks to draw.  [default: pick now]")
+@click.option("--reference", type=options.PATH, help="Reference picks to draw too.")
 @click.option(
     "--display",
     type=click.Choice(["auto", "wiggle", "density"]),
@@ -52,8 +54,8 @@ from fbpick.errors import ConfigError, InputError
     metavar="FROM TO",
     help="Times to show, in ms.  [default: around the picks]",
 )
-@shared.config_options
-@shared.overwrite_option
+@options.config_options
+@options.overwrite_option
 def plot(
     survey: Path,
     output: Path,
@@ -74,22 +76,23 @@ def plot(
     fbpick plot survey.sgy --ffid 7 --set pick.phase=trough -o shot.png
     fbpick plot survey.sgy --picks survey.picks.csv --ffid 7-12 -o shots.pdf
     """
+    from fbpick.io.atomic import claim
     from fbpick.qc import style
     from fbpick.qc.gather_plot import View
     from fbpick.review.find import find_ffids, open_picked
     from fbpick.review.pictures import gather_figures
     from fbpick.survey.survey import open_survey
 
-    wanted = shared.parse_ffids(ffids)
+    wanted = options.parse_ffids(ffids)
     if (
         view["time_range_ms"]
         and not -1e12 < view["time_range_ms"][0] < view["time_range_ms"][1] < 1e12
     ):
         raise ConfigError("--time takes two rising times in ms, as in --time 0 200.")
     style.check_picture_name(output, sum(map(len, wanted)) + len(traces))
-    shared.claim(output, overwrite, survey, picks, reference)
-    table = shared.open_table(picks, config_source, assignments) if picks else None
-    config = table.config if table else shared.chosen_config(config_source, assignments)
+    claim(output, overwrite, survey, picks, reference)
+    table = open_table(picks, config_source, assignments) if picks else None
+    config = table.config if table else options.chosen_config(config_source, assignments)
     opened = open_picked(survey, table) if table else open_survey(survey, config)
     opened.log_warnings()
     found = find_ffids(opened, sorted({ffid for span in wanted for ffid in span}))
@@ -103,9 +106,9 @@ def plot(
         raise InputError(f"{survey}: it has only {opened.traces:,} traces. Give a lower --trace.")
     places = [found[ffid] for span in wanted for ffid in span if ffid in found]
     places += [opened.place_of(trace) for trace in traces or [0] * (not places)]
-    references = shared.open_table(reference, None, ()) if reference else None
+    references = open_table(reference, None, ()) if reference else None
     figures = gather_figures(
         opened, [(place, "") for place in places], config, View(**view), table, references
     )
     style.save_figures(figures, output)
-    shared.say(f"{survey} -> {output}: {shared.counted(len(places), 'gather')}")
+    say(f"{survey} -> {output}: {counted(len(places), 'gather')}")

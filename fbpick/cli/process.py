@@ -5,6 +5,7 @@ import os
 import sys
 from contextlib import suppress
 
+OWN_PROCESS = "started as the console script"
 # glibc's M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX.
 _MALLOC_OPTIONS = {-1: 256 << 20, -3: 32 << 20, -8: 1}
 

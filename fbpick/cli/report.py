@@ -5,28 +5,30 @@ from typing import Any
 
 import click
 
-from fbpick.cli import shared
+from fbpick.cli import options
+from fbpick.cli.printing import print_json, say
+from fbpick.cli.tables import open_table, warn_of_guessed_units
 from fbpick.errors import ConfigError
 
 
 @click.command(short_help="Judge picks, and list suspect shots and receivers.")
-@click.argument("picks", nargs=-1, required=True, type=shared.PATH)
+@click.argument("picks", nargs=-1, required=True, type=options.PATH)
 @click.option(
     "-o",
     "--output",
-    type=shared.PATH,
+    type=options.PATH,
     help="The page.  [default: report.html, or none with --json]",
 )
 @click.option(
     "--survey",
     "surveys",
     multiple=True,
-    type=shared.PATH,
+    type=options.PATH,
     help="The survey, to draw its worst gathers. Give one for each table, in order.",
 )
-@shared.config_options
-@shared.json_option("the findings")
-@shared.overwrite_option
+@options.config_options
+@options.json_option("the findings")
+@options.overwrite_option
 def report(
     picks: tuple[Path, ...],
     output: Path | None,
@@ -44,17 +46,18 @@ def report(
     fbpick report survey.picks.csv --survey survey.sgy -o report.html
     fbpick report picks/*.csv --json
     """
+    from fbpick.io.atomic import claim
     from fbpick.qc.findings import assess
 
     output = output or (None if as_json else Path("report.html"))
     if surveys and len(surveys) != len(picks):
         raise ConfigError(f"give one --survey for each of the {len(picks)} tables, or none.")
     if output:
-        shared.claim(output, overwrite, *picks, *surveys, suffixes=(".html", ".htm"))
-    tables = [shared.open_table(path, config_source, assignments) for path in picks]
+        claim(output, overwrite, *picks, *surveys, suffixes=(".html", ".htm"))
+    tables = [open_table(path, config_source, assignments) for path in picks]
     for table in tables:
         table.require(["ffid", "channel", "status"], "a report")
-        shared.warn_of_guessed_units(table)
+        warn_of_guessed_units(table)
     if not surveys and all(table.is_survey for table in tables):
         surveys = picks
     from fbpick.review.find import open_picked
@@ -65,9 +68,9 @@ def report(
         from fbpick.review.report import write_report
 
         write_report(assessment, tables, opened, output)
-    shared.say(describe_findings(assessment.findings, output))
+    say(describe_findings(assessment.findings, output))
     if as_json:
-        shared.print_json(assessment.findings)
+        print_json(assessment.findings)
 
 
 def describe_findings(findings: dict[str, Any], page: Path | None) -> str:

@@ -4,11 +4,12 @@ from pathlib import Path
 
 import click
 
-from fbpick.cli import shared
+from fbpick.cli import options
+from fbpick.cli.printing import say
 
 
 @click.command(short_help="Put back header bytes that --in-place replaced.")
-@click.argument("survey", type=shared.PATH)
+@click.argument("survey", type=options.PATH)
 def restore(survey: Path) -> None:
     """Put back the header bytes that `run --in-place --overwrite` replaced.
 
@@ -17,4 +18,4 @@ def restore(survey: Path) -> None:
     from fbpick.survey.restore import restore_headers
 
     restore_headers(survey)
-    shared.say(f"{survey}: its header bytes are as they were before they were overwritten.")
+    say(f"{survey}: its header bytes are as they were before they were overwritten.")

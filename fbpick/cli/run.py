@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from fbpick.cli import shared
+from fbpick.cli import options
+from fbpick.cli.printing import brief, counted, print_json, progress_bar, say
+from fbpick.cli.process import OWN_PROCESS
 from fbpick.errors import ConfigError, InputError, OutputError
 
 if TYPE_CHECKING:
@@ -15,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @click.command(short_help="Pick first breaks.")
-@click.argument("inputs", nargs=-1, required=True, type=shared.PATH)
+@click.argument("inputs", nargs=-1, required=True, type=options.PATH)
 @click.option(
     "-o",
     "--output",
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
     "folder/ for one table for each input.  [default: NAME.picks.csv here]",
 )
 @click.option("--in-place", is_flag=True, help="Write picks into the inputs' own trace headers.")
-@shared.config_options
+@options.config_options
 @click.option(
     "--overwrite", is_flag=True, help="Replace an existing output, or header bytes that are in use."
 )
@@ -35,7 +37,7 @@ if TYPE_CHECKING:
     metavar="ADDRESS",
     help="Pick on the Dask cluster at tcp://HOST:PORT, or on a `local` one.",
 )
-@shared.json_option("the summary")
+@options.json_option("the summary")
 def run(
     inputs: tuple[Path, ...],
     output: str | None,
@@ -62,7 +64,7 @@ def run(
 
     if in_place and output is not None:
         raise ConfigError("give -o or --in-place, not both.")
-    config = shared.chosen_config(config_source, assignments)
+    config = options.chosen_config(config_source, assignments)
     paths = list({os.path.abspath(path): path for path in inputs}.values())  # noqa: PTH100
     targets = [None] * len(paths) if in_place else output_paths(paths, output)
     make_folder(output, targets[0])
@@ -71,26 +73,26 @@ def run(
     summaries, failed = [], {}
     for path, target in zip(paths, targets, strict=True):
         try:
-            with shared.progress_bar(path.name) as report:
-                options = RunOptions(
+            with progress_bar(path.name) as report:
+                run_options = RunOptions(
                     **how,
                     client=client,
-                    may_fork=context.obj == shared.OWN_PROCESS,
+                    may_fork=context.obj == OWN_PROCESS,
                     report_progress=report,
                 )
-                summaries.append(run_survey(path, target, config, options))
+                summaries.append(run_survey(path, target, config, run_options))
             errors = summaries[-1].skipped
-            shared.say(describe(summaries[-1]))
+            say(describe(summaries[-1]))
         except (InputError, OutputError) as error:
             errors = {str(path): str(error)}
         for message in errors.values():
-            shared.say(f"Error: {message}")
+            say(f"Error: {message}")
         failed.update(errors)
     if len(paths) > 1 or (failed and summaries):
         listed = f"; {len(failed)} failed: {', '.join(failed)}" if failed else "."
-        shared.say(f"Picked {len(summaries)} of {len(paths)} inputs{listed}")
+        say(f"Picked {len(summaries)} of {len(paths)} inputs{listed}")
     if as_json:
-        shared.print_json(_totals(summaries, failed))
+        print_json(_totals(summaries, failed))
     if failed:
         raise click.exceptions.Exit(1)
 
@@ -103,12 +105,10 @@ def describe(summary: "Summary") -> str:
         pace = f"{summary.seconds:.1f} s, {summary.traces_per_second:,.0f} traces/s"
         pace += f" after resuming at {summary.resumed_traces:,}" * bool(summary.resumed_traces)
     shares = (f"{name} {count / summary.traces:.1%}" for name, count in summary.status.items())
-    chosen = (
-        f"{key.split('.')[1]} {shared.brief(value)}" for key, value in summary.parameters.items()
-    )
+    chosen = (f"{key.split('.')[1]} {brief(value)}" for key, value in summary.parameters.items())
     return (
         f"{summary.input} -> {summary.output}\n"
-        f"  {shared.counted(summary.traces, 'trace')} in {shared.counted(summary.gathers, 'gather')}; "
+        f"  {counted(summary.traces, 'trace')} in {counted(summary.gathers, 'gather')}; "
         f"{pace}\n"
         f"  {', '.join(shares)}\n  {', '.join(chosen)}"
     )

@@ -4,31 +4,33 @@ from pathlib import Path
 
 import click
 
-from fbpick.cli import shared
+from fbpick.cli import options
+from fbpick.cli.printing import say
+from fbpick.cli.tables import open_table
 from fbpick.errors import ConfigError
 
 
 @click.command(short_help="Draw a random sample of low-SNR picks to check by eye.")
-@click.argument("picks", type=shared.PATH)
+@click.argument("picks", type=options.PATH)
 @click.option(
     "-o",
     "--output",
-    type=shared.PATH,
+    type=options.PATH,
     default="sample.csv",
     show_default=True,
     help="The table to fill in.",
 )
 @click.option(
     "--below-db",
-    type=shared.Number(-1e3, 1e3),
+    type=options.Number(-1e3, 1e3),
     default=10,
     show_default=True,
     help="Sample the picks under this SNR.",
 )
-@shared.confidence_option
+@options.confidence_option
 @click.option(
     "--margin",
-    type=shared.Number(0.001, 0.5),
+    type=options.Number(0.001, 0.5),
     default=0.05,
     show_default=True,
     help="The largest error of the estimated share.",
@@ -40,12 +42,12 @@ from fbpick.errors import ConfigError
     show_default=True,
     help="The same seed draws the same sample.",
 )
-@click.option("--survey", type=shared.PATH, help="The survey, for --pictures.")
+@click.option("--survey", type=options.PATH, help="The survey, for --pictures.")
 @click.option(
-    "--pictures", type=shared.PATH, help="A .pdf with each sampled trace among its neighbours."
+    "--pictures", type=options.PATH, help="A .pdf with each sampled trace among its neighbours."
 )
-@shared.config_options
-@shared.overwrite_option
+@options.config_options
+@options.overwrite_option
 def sample(
     picks: Path,
     output: Path,
@@ -67,13 +69,13 @@ def sample(
     \b
     fbpick sample survey.picks.csv --survey survey.sgy --pictures sample.pdf
     """
-    from fbpick.io.atomic import atomic_path
+    from fbpick.io.atomic import atomic_path, claim
     from fbpick.qc.sample import draw_sample, write_sample
 
-    shared.claim(output, overwrite, picks, survey, suffixes=(".csv",))
+    claim(output, overwrite, picks, survey, suffixes=(".csv",))
     if pictures:
-        shared.claim(pictures, overwrite, picks, survey, suffixes=(".pdf",))
-    table = shared.open_table(picks, config_source, assignments)
+        claim(pictures, overwrite, picks, survey, suffixes=(".pdf",))
+    table = open_table(picks, config_source, assignments)
     survey = survey or (picks if table.is_survey else None)
     if pictures and not survey:
         raise ConfigError("--pictures needs --survey, the file that was picked.")
@@ -91,7 +93,7 @@ def sample(
         if len(rows)
         else "There is nothing to check."
     )
-    shared.say(
+    say(
         f"{picks} -> {output}: {len(rows):,} of the {population:,} picks under {below_db:g} dB, for "
         f"a margin of {margin:.1%} at {confidence:.0%} confidence.\n{advice}"
     )

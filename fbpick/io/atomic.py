@@ -38,6 +38,16 @@ def refuse_existing(output: Path, overwrite: bool) -> None:
         raise OutputError(f"{output}: it already exists. Add --overwrite to replace it.")
 
 
+def claim(
+    output: Path, overwrite: bool, *inputs: Path | None, suffixes: tuple[str, ...] = ()
+) -> None:
+    """Refuse an output before any work, if it is misnamed or would replace something."""
+    refuse_input_as_output(output, filter(None, inputs))
+    if suffixes and output.suffix.lower() not in suffixes:
+        raise ConfigError(f"{output}: end this output's name in {' or '.join(suffixes)}.")
+    refuse_existing(output, overwrite)
+
+
 def unwritable(path: Path, error: OSError, after_freeing: str = "run again") -> OutputError:
     """The user's version of an operating-system error on an output."""
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):

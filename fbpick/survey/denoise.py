@@ -36,8 +36,7 @@ def denoise_survey(
     if len({output.resolve() for output in outputs.values()}) < len(outputs):
         raise ConfigError("the signal and the noise need different files.")
     for output in outputs.values():
-        atomic.refuse_input_as_output(output, [path])
-        atomic.refuse_existing(output, overwrite)
+        atomic.claim(output, overwrite, path)
     survey = open_survey(path, config)
     source, layout = survey.sources[0], survey.sources[0].layout
     if survey.is_folder or layout.container == "seg2":

@@ -1,0 +1,40 @@
+"""Opens the pick tables that commands are given."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fbpick.cli.options import chosen_config
+from fbpick.cli.printing import say
+
+if TYPE_CHECKING:
+    from fbpick.io.pick_table import PickTable
+
+
+def open_table(path: Path, source: str | None, assignments: tuple[str, ...]) -> "PickTable":
+    """A file of picks, read as its run record says but for what `--config` and `--set` change."""
+    from fbpick.config.schema import changed_keys, updated
+    from fbpick.io.pick_table import open_picks
+    from fbpick.survey.record import record_path
+
+    if not (path.name and record_path(path).is_file()):
+        return open_picks(path, chosen_config(source, assignments))
+    from fbpick.config.load import load_config, parse_assignments
+
+    config = load_config(record_path(path), changed_keys(load_config(source)))
+    return open_picks(path, updated(config, parse_assignments(assignments)))
+
+
+def warn_of_guessed_units(table: "PickTable") -> None:
+    """Say so where no run record or setting gives a table's units."""
+    from fbpick.survey.record import record_path
+
+    if table.is_survey and not record_path(table.path).exists():
+        unit = table.config.output.time_unit
+        say(
+            f"Warning: {table.path} has no run record, so its picks are read as output.time_unit = {unit}."
+        )
+    elif table.config.input.length_unit == "auto" and {"offset", "source_x"} & set(table.names):
+        say(
+            f"Warning: {table.path} has no run record with a unit, so lengths are taken as metres. "
+            "For feet, add --set input.length_unit=ft."
+        )
