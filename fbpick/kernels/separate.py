@@ -23,6 +23,15 @@ def _add(rows: np.ndarray, row: int, share: float, summed: np.ndarray) -> None:
 
 
 @helper
+def _slide(rows: np.ndarray, row: int, behind: int, ahead: int, summed: np.ndarray) -> None:
+    """Move the sum of a group on from the row before to this one, or from zero to row 0."""
+    for joining in range(row + ahead if row else 0, min(row + ahead + 1, len(rows))):
+        _add(rows, joining, 1.0, summed)
+    if row > behind:
+        _add(rows, row - behind - 1, -1.0, summed)
+
+
+@helper
 def _cut(
     rows: np.ndarray, row: int, start: float, sign: float, length: int, frames: np.ndarray
 ) -> float:
@@ -60,13 +69,8 @@ def align_traces(
         is_first, moved = is_chained and not sweep, 0.0
         ahead = 0 if is_first else neighbours
         pilot[:] = 0.0
-        for row in range(min(ahead, count)):
-            _add(frames, row, 1.0, pilot)
         for row in range(count):
-            if row + ahead < count:
-                _add(frames, row + ahead, 1.0, pilot)
-            if row > neighbours:
-                _add(frames, row - neighbours - 1, -1.0, pilot)
+            _slide(frames, row, neighbours, ahead, pilot)
             if count == 1 or (is_first and not row):
                 continue
             _add(frames, row, -1.0, pilot)
@@ -108,13 +112,8 @@ def common_parts(
     summed = np.zeros((1, aligned.shape[1]), np.float32)
     for row in range(count):
         resample(rows, row, margin + starts[row] - earliest - lead, gains[row], aligned, row)
-    for row in range(min(neighbours, count)):
-        _add(aligned, row, 1.0, summed)
     for row in range(count):
-        if row + neighbours < count:
-            _add(aligned, row + neighbours, 1.0, summed)
-        if row > neighbours:
-            _add(aligned, row - neighbours - 1, -1.0, summed)
+        _slide(aligned, row, neighbours, neighbours, summed)
         members = min(row + neighbours + 1, count) - max(row - neighbours, 0)
         resample(summed, 0, lead - starts[row] + earliest, 1 / (members * gains[row]), out, row)
         if is_projected:
