@@ -1,7 +1,9 @@
 """Draws chosen gathers, with picks from a table or made on the spot."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -56,6 +58,7 @@ def gather_figures(
             overlay = replace(overlay, picks=_as_picks(listed[index], later))
         if references:
             overlay = replace(overlay, reference_ms=references[index]["time_ms"])
+        _warn_if_unrecorded(batch, view, source.layout.path)
         step = len(batch) * batch.samples // _MOST_DRAWN_SAMPLES + 1
         title = f"{source.layout.path.name}, FFID {ffid}" + f": {remark}" * bool(remark)
         yield draw_gather(_as_gather(batch, 0, len(batch), step), overlay, view, title, step)
@@ -76,6 +79,17 @@ def sample_figures(survey: Survey, rows: Any, table: PickTable) -> Iterator[Figu
             start, stop = max(own - _NEIGHBOURS, 0), min(own + _NEIGHBOURS + 1, len(batch))
             panels.append((_as_gather(batch, start, stop, 1), own - start, row["time_ms"]))
         yield draw_neighbourhoods(panels, period_ms)
+
+
+def _warn_if_unrecorded(batch: Batch, view: View, path: Path) -> None:
+    delay_ms = batch.headers["delay_ms"]
+    first_ms, last_ms = delay_ms.min(), delay_ms.max() + batch.samples * batch.dt_ms
+    top_ms, bottom_ms = view.time_range_ms or (first_ms, last_ms)
+    if not view.reduced and (top_ms >= last_ms or bottom_ms <= first_ms):
+        logging.getLogger("fbpick").warning(
+            "%s: FFID %d is recorded from %g to %g ms, so its picture is blank. Give --time in there.",
+            *(path, batch.headers["ffid"][0], first_ms, last_ms),
+        )
 
 
 def _as_gather(batch: Batch, start: int, stop: int, step: int) -> Gather:

@@ -225,3 +225,9 @@ def test_a_folder_is_plotted_and_compared_with_picks_of_its_merged_file(survey):
     fbpick("plot", "line", "--ffid", 103, "--reference", "folder.csv", "-o", "b.png")
     assert Path("a.png").read_bytes() == Path("b.png").read_bytes()
     assert "joined by ffid and channel" in fbpick("compare", "merged.csv", "folder.csv").stdout
+
+
+def test_times_outside_the_record_get_a_warning(line):
+    plot = ["plot", line / "line.sgy", "-o", "a.png", "--overwrite", "--time"]
+    assert "blank" in fbpick(*plot, 9000, 9500).stderr
+    assert "blank" not in fbpick(*plot, 0, 9500).stderr
