@@ -41,6 +41,7 @@ def rows_of(survey: Survey, with_others: bool) -> Iterator[dict]:
     yield row("default", picks["time_ms"]) | {
         "good": np.mean(is_good[has_reference]),
         "good_within_5_ms": np.mean(error_ms[has_reference & is_good] <= 5),
+        "good_without_reference": is_good[~has_reference].sum() / max(np.sum(~has_reference), 1),
         "within_two_uncertainties": np.mean(
             (error_ms <= 2 * picks["uncertainty_ms"])[has_reference]
         ),
@@ -75,6 +76,8 @@ def print_tables(rows: list[dict]) -> None:
         f"{np.mean([rates[key]['value'] for rates in core]):.1%} within {key} ms" for key in "25"
     )
     print(f"\nMean of the core surveys, default: {', '.join(means)}")
+    false = [row.get("good_without_reference", 0) for row in rows if row["survey"] not in FIELD]
+    print(f"Dead and noise-only channels of land3d that are `good`: at most {max(false):.1%}")
 
 
 def main() -> None:

@@ -8,28 +8,28 @@ from fbpick.kernels.lanes import LANES, Lanes, larger, load, smaller, splat, sto
 from fbpick.kernels.line import Line, Wavelet
 from fbpick.kernels.rows import logarithm, mix, resample, rows_to_tile, tile_to_rows, whole_lanes
 
-_STACK_TRACES = 0.36
+_STACK_TRACES = 0.35
 _NOISY_STACK_TRACES = 2.5
 _NOISE_PERIODS = 1.5
-_AFTER_PERIODS = 0.24
-_BEFORE_PERIODS = 0.36
+_AFTER_PERIODS = 0.22
+_BEFORE_PERIODS = 0.44
 # As a share of the arrival's mean energy: a lobe under this is not one that a person would pick.
 _STABILISER = 1e-4
 _SATURATION = 23.0
-_CLEAR_ONSET = 0.5
-_EARLIER_WEIGHT = 0.99
+_CLEAR_ONSET = 0.49
+_EARLIER_WEIGHT = 0.93
 _EARLIER_GAP_PERIODS = 0.35
 # An onset this far back is another event, and counts for more than a lobe of the same one.
 _EVENT_GAP_PERIODS = 1.1
 _CLEAR_EVENT = 1.0
-_EVENT_WEIGHT = 2.0
+_EVENT_WEIGHT = 1.8
 _PULL_TO_CENTRE = 0.091
 # A jump costs this for each period, times a base plus the fourth power of the traces' likeness.
-_JUMP_COST = 18.0
-_UNLIKE_SHARE = 0.45
+_JUMP_COST = 20.0
+_UNLIKE_SHARE = 0.47
 _JUMP_CAP = 16.0
 # What a zero-phase lobe pays, for each unit of log energy, for being smaller than one beside it.
-_SIDE_LOBE_COST = 4.7
+_SIDE_LOBE_COST = 4.6
 
 
 @leaf

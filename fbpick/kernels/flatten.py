@@ -8,16 +8,16 @@ from fbpick.kernels.lanes import LANES, load, store
 from fbpick.kernels.line import Line, Wavelet
 from fbpick.kernels.rows import resample, row_energy, whole_lanes
 
-_BEFORE_PERIODS = 0.39
-_AFTER_PERIODS = 2.8
-_LAG_PERIODS = 0.48
-_LAG_PENALTY = 22.0
+_BEFORE_PERIODS = 0.41
+_AFTER_PERIODS = 2.7
+_LAG_PERIODS = 0.5
+_LAG_PENALTY = 21.0
 # The pilot keeps this share of itself at each trace, and the static sheds this share.
-_PILOT_MEMORY = 0.23
+_PILOT_MEMORY = 0.24
 _STATIC_LEAK = 0.059
 # Noise is measured up to this long before the expected arrival.
 _NOISE_GAP_PERIODS = 0.43
-_NOISE_DISCOUNT = 8.0
+_NOISE_DISCOUNT = 8.3
 # A trace counts as reversed if it then fits this well, and this much better.
 _REVERSED_LIKENESS = 0.87
 _REVERSED_MARGIN = 0.31

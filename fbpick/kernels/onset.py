@@ -11,24 +11,24 @@ from fbpick.kernels.rows import mix, resample, whole_lanes
 # Rows of the result.
 PLACE, VARIANCE, HEIGHT, PRECURSOR, FIRST_LOBE, CROSSING, SECOND_LOBE, TIMINGS = range(8)
 
-_PILOT_TRACES = 4.5
-_PILOT_BEFORE_PERIODS = 0.44
-_PILOT_AFTER_PERIODS = 0.75
+_PILOT_TRACES = 4.7
+_PILOT_BEFORE_PERIODS = 0.43
+_PILOT_AFTER_PERIODS = 0.68
 _LAG_PERIODS = 0.37
 _LAG_PENALTY = 0.75
-_STACK_TRACES = 2.0
+_STACK_TRACES = 1.9
 _NOISY_STACK_TRACES = 5.0
 _FRAME_BEFORE_PERIODS = 0.8
 # The first lobe's top is sought this long after the rough pick, and the zero level this long before.
 _EARLIEST_TOP_PERIODS = 0.046
 _LATEST_TOP_PERIODS = 0.36
-_LEVEL_PERIODS = 0.3
+_LEVEL_PERIODS = 0.32
 # The onset is where the line through these shares of the first lobe's rise meets the zero level.
 _LOW_SHARE = 0.13
-_HIGH_SHARE = 0.51
+_HIGH_SHARE = 0.48
 _EXTRAPOLATION = 0.27
 # A lobe shows only above this share of the arrival's RMS, so people pick a faint one later.
-_VISIBLE_SIZE = 0.028
+_VISIBLE_SIZE = 0.03
 # Errors in periods: the least, and its growth with noise, on the trace alone and from the stack.
 _OWN_ERROR = 0.068
 _OWN_NOISE_ERROR = 0.34

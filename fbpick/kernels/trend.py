@@ -16,6 +16,8 @@ _ROUNDING_PERIODS = 0.18
 _WILD_PERIODS = 1.5
 # A wrong pick is more often late than early.
 _LATE_DISCOUNT = 1.4
+# Faint far picks alone should not bend the curve flat.
+_BEND_COST = 0.29
 
 
 @leaf
@@ -83,6 +85,8 @@ def _fit(picks: np.ndarray, count: int, knots: np.ndarray, terms: np.ndarray) ->
                     system[row, column] += weight * basis[row] * basis[column]
         for row in range(1, size):
             system[row, row] += 1e-9 * system[0, 0]
+            if fit and row < size - 1:
+                system[row, size] -= _BEND_COST * knots[row] ** 2
         _concave_terms(system, work, terms)
 
 

@@ -1,13 +1,11 @@
 """Finds the corridors of later arrivals, such as S after P: the strongest paths that remain."""
 
-from functools import partial
-
 import numpy as np
 
-from fbpick.picking.condition import Recording, usable
+from fbpick.picking.by_order import follow_order
+from fbpick.picking.recording import Recording, usable
 from fbpick.picking.scout import scout
 from fbpick.picking.state import Settings
-from fbpick.picking.track import in_trace_order
 
 # Arrivals closer than this are one wave train.
 _APART_PERIODS = 2.5
@@ -26,12 +24,12 @@ def later_centres(recording: Recording, lines: np.ndarray, settings: Settings) -
     if not len(traces):
         return centres_ms
     bounds, runs = np.searchsorted(traces, batch.bounds), np.unique(np.searchsorted(traces, lines))
-    evidence = scout(recording, traces, bounds, settings, np.empty((0, len(batch))), False)
+    evidence = scout(recording, traces, bounds, settings, is_first=False)
     cell_ms = evidence.start_ms[:, None] + evidence.cell_ms * np.arange(evidence.scores.shape[1])
     evidence.scores[cell_ms < first_ms[traces, None] + apart_ms] = -1
     step_ms = _MOVEOUT_RATIO * np.diff(first_ms[traces], prepend=0)
     for centre_ms in centres_ms:
-        time_ms = in_trace_order(evidence, runs, partial(evidence.best_path, step_ms=step_ms))
+        time_ms = follow_order(evidence, runs, step_ms, is_first=False)
         is_clear = evidence.by_gather(evidence.score_near(time_ms)) > _LEAST_SCORE * np.diff(bounds)
         is_clear = np.repeat(is_clear, np.diff(bounds)) & (
             time_ms > first_ms[traces] + apart_ms / 2

@@ -8,8 +8,9 @@ import numpy as np
 from fbpick.kernels import measure
 from fbpick.kernels.lanes import LANES
 from fbpick.kernels.methods import Options
-from fbpick.picking.condition import Windows, cached_runs, cut_windows, empty_tiles, usable
+from fbpick.picking.recording import usable
 from fbpick.picking.state import Piece, Settings, whole_rows
+from fbpick.picking.windows import Windows, cached_runs, cut_windows, empty_tiles
 
 # Their attribute does not depend on the corridor, so a first pick within it is its maximum too.
 _LOCAL_METHODS = ("mer", "er")

@@ -18,18 +18,23 @@ def biquad(corner: float, is_high_pass: bool) -> tuple[float, ...]:
     return b0, b1, b0, 2 * (warped**2 - 1) * scale, (1 - math.sqrt(2) * warped + warped**2) * scale
 
 
+def cuts_hz(corners_hz: tuple[float, ...]) -> tuple[float, float]:
+    """The low and the high cut for four corners: midway up each ramp."""
+    return sum(corners_hz[:2]) / 2, sum(corners_hz[2:]) / 2
+
+
 def band_pass(
-    corners_hz: tuple[float, ...] | None, row_ms: float, is_zero_phase: bool
+    band_hz: tuple[float, float] | None, row_ms: float, is_zero_phase: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Forward and backward sections for four corners, with the cuts midway up each ramp.
+    """Forward and backward sections for a low and a high cut.
 
     The high cut runs both ways. The low cut does so only for a zero-phase wavelet: run backward,
     it would put a long precursor ahead of an onset. A cut too near Nyquist is left out.
     """
     low_cut: tuple[float, ...] = _PASS
     high_cut: tuple[float, ...] = _PASS
-    if corners_hz is not None:
-        low, high = (sum(pair) / 2 * row_ms / 1e3 for pair in (corners_hz[:2], corners_hz[2:]))
+    if band_hz is not None:
+        low, high = (cut_hz * row_ms / 1e3 for cut_hz in band_hz)
         highest = 0.5 * _HIGHEST_SHARE_OF_NYQUIST
         if _LOWEST_CORNER < low < highest:
             low_cut = biquad(low, True)

@@ -6,10 +6,10 @@ from fbpick.batch import Batch
 from fbpick.config.schema import Config, later_columns
 from fbpick.picking import corridor, flag, stations
 from fbpick.picking.arrivals import later_centres
-from fbpick.picking.condition import Recording
 from fbpick.picking.detect import pick_traces
 from fbpick.picking.fill import fill
 from fbpick.picking.lines import line_bounds
+from fbpick.picking.recording import Recording
 from fbpick.picking.refine import refine
 from fbpick.picking.state import Settings, State
 from fbpick.picking.track import track

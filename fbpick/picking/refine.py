@@ -5,9 +5,10 @@ import numpy as np
 from fbpick.kernels import coherent, onset
 from fbpick.kernels.line import Wavelet
 from fbpick.kernels.neighbours import running_mean
-from fbpick.picking.condition import HUM_CYCLES, Windows, cut_windows, usable
 from fbpick.picking.detect import record_picks
+from fbpick.picking.recording import usable
 from fbpick.picking.state import Piece, Settings, State, whole_rows
+from fbpick.picking.windows import HUM_CYCLES, Windows, cut_windows
 from fbpick.picks import Flag
 
 _ROWS_PER_PERIOD = 16.0

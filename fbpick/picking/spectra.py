@@ -27,7 +27,7 @@ def periods(traces: np.ndarray) -> np.ndarray:
 
 def arrival_periods(traces: np.ndarray, onsets: np.ndarray, period: float) -> np.ndarray:
     """The periods just after the onsets, on the clearer half of the traces; all in samples."""
-    length = max(int(1.5 * period + 0.5001), 6)
+    length = max(int(min(1.5 * period, traces.shape[1]) + 0.5001), 6)
     samples = np.floor(onsets + 0.5001).astype(np.int64)[:, None] + np.arange(-length, length)
     around = np.take_along_axis(traces, samples.clip(0, traces.shape[1] - 1), axis=1)
     around -= around[:, length // 2 : length].mean(axis=1, keepdims=True)

@@ -7,8 +7,9 @@ import numpy as np
 
 from fbpick.batch import Batch, Samples
 from fbpick.kernels.condition import RANGE
-from fbpick.picking.condition import Recording, cut_windows, usable
+from fbpick.picking.recording import Recording, usable
 from fbpick.picking.state import Settings, State
+from fbpick.picking.windows import cut_windows
 from fbpick.picks import EXCLUSIVE_FLAGS, Status
 
 # SEG-Y codes: vertical, cross-line and in-line; then the same three rotated.
@@ -61,7 +62,7 @@ def joined(
         if not len(traces):
             continue
         windows = cut_windows(piece, traces, plain)
-        motions = windows.tiles.transpose(0, 2, 1).reshape(-1, windows.tiles.shape[1])
+        motions = windows.as_traces()
         swings = windows.by_trace(windows.health[:, RANGE]) * usable(piece.state, settings)[traces]
         for row, swing, motion in zip(station[piece.rows][traces], swings, motions, strict=False):
             if swing > 0:

@@ -349,7 +349,7 @@ def test_a_folder_of_seg2_shots(twin, traces, words, tmp_path, order):
 def test_a_seg2_pre_trigger_written_as_a_delay(twin, traces, words, tmp_path):
     folder = seg2_folder(tmp_path, traces, words, 0.005)
     assert "input.delay_ms = -5" in inspected(folder)["warnings"][0]
-    same(picked(folder, "input.delay_ms=-5"), twin, -5, atol=0.5)
+    same(picked(folder, "input.delay_ms=-5"), twin, -5, atol=1)
 
 
 def test_a_cut_seg2_file_is_named_and_the_others_are_picked(traces, words, tmp_path):

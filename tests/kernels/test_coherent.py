@@ -5,9 +5,8 @@ import itertools
 import numba
 import numpy as np
 import pytest
-from scipy.optimize import nnls
 
-from fbpick.kernels import align, evidence, hum, lanes, onset, path, rows, statics, trend
+from fbpick.kernels import align, evidence, faint, hum, lanes, onset, path, rows, statics, trend
 from fbpick.kernels.line import Wavelet
 from fbpick.kernels.scouts import choose_scouts
 from tests.support import as_tiles, as_traces
@@ -100,12 +99,14 @@ def test_cell_scores(random):
         evidence._PADDING_PERIODS * period,
     )
     noise, floor = energy[:opening].mean(), evidence._STABILISER * energy.mean()
+    quietest = energy[: 64 // opening * opening].reshape(-1, opening)[1:].mean(axis=1).min()
     strength, score = np.zeros(64), np.zeros(64)
     for cell in range(64):
         recent = np.append([noise] * before, energy[:cell])[-before:].mean()
-        past = max(recent, (energy[:cell].sum() + noise * padding) / (cell + padding))
+        weights = np.exp(np.arange(-cell, 1) / (evidence._NOISE_MEMORY_PERIODS * period))
+        weights[0] *= padding
+        past = max(recent, np.average([noise, *energy[:cell]], weights=weights))
         if cell < opening:
-            quietest = energy.reshape(-1, opening)[1:].mean(axis=1).min()
             past = max(past, evidence._USUAL_OVER_QUIETEST * quietest)
         ratio = (energy[cell : cell + after].sum() / after + floor) / (past + floor)
         excess = max(np.log(ratio) - evidence._CHANCE_LOG_RATIO, 0)
@@ -113,11 +114,14 @@ def test_cell_scores(random):
         gone = strength[: max(cell - gap + 1, 0)]
         fading = np.exp(-np.arange(len(gone))[::-1] / (evidence._EARLIER_MEMORY_PERIODS * period))
         earlier = np.max((gone - evidence._CLEAR_ONSET) * fading, initial=0)
-        score[cell] = strength[cell] - evidence._EARLIER_WEIGHT * earlier
-        score[cell] -= evidence._SUMMED_WEIGHT * gone.sum() / period
+        loudness = max(np.log((recent + floor) / (noise + floor)), 0)
+        score[cell] = strength[cell] - min(
+            evidence._EARLIER_WEIGHT * earlier + evidence._SUMMED_WEIGHT * gone.sum() / period,
+            evidence._LOUDNESS_WEIGHT * loudness + evidence._LEAST_VETO,
+        )
     np.testing.assert_allclose(out[1, 0], energy, rtol=1e-5)
     np.testing.assert_allclose(out[0, 0], score, atol=0.01)
-    assert np.abs(np.argmax(out[0], axis=1) - 30).max() <= 2
+    assert np.argmax(out[0].mean(axis=0)) == 30  # not 50, where the energy rises as steeply
 
 
 def fitted(offset, time):
@@ -126,11 +130,13 @@ def fitted(offset, time):
     return out
 
 
-def test_the_trend_is_nonnegative_least_squares_where_misfits_are_small(random):
-    offset = np.linspace(0, 1, 60)
-    basis = np.column_stack([np.ones(60), np.minimum(offset[:, None], (np.arange(1, 9) / 8) ** 2)])
-    time = basis @ np.full(9, 3.0) + random.normal(0, 0.01, 60)
-    np.testing.assert_allclose(fitted(offset, time), basis @ nnls(basis, time)[0], atol=1e-3)
+def test_the_trend_is_least_squares_with_a_cost_for_bends_where_misfits_are_small(random):
+    offset, knots = np.linspace(0, 1, 200), (np.arange(9) / 8) ** 2
+    basis = np.column_stack([np.ones(200), np.minimum(offset[:, None], knots[1:])])
+    time = basis @ np.full(9, 9.0) + random.normal(0, 0.01, 200)
+    cost = trend._BEND_COST * trend._ROUNDING_PERIODS * knots**2 * (knots < 1)
+    terms = np.linalg.solve(basis.T @ basis, basis.T @ time - cost)
+    np.testing.assert_allclose(fitted(offset, time), basis @ terms, atol=1e-4)
 
 
 def test_the_trend_stays_concave_past_a_stretch_of_late_picks():
@@ -181,16 +187,35 @@ def test_shrinking_moves_a_poor_pick_and_spares_a_clear_one(random):
     np.testing.assert_allclose(np.delete(time, 20), np.delete(before, 20), atol=1e-3)
 
 
+def test_twins(random):
+    scores = random.normal(-0.1, 0.3, (40, 64)).astype(np.float32)
+    latest, row = 30 + np.arange(40) // 2, np.arange(40)
+    scores[row[20:], latest[20:] - 9] += 0.6
+    scores[row, latest - 20] += 5 * (latest < 40)  # before the earliest cell
+    out, reach = np.empty(40), faint._TWIN_REACH
+    faint.find_twins(scores, latest, np.full(40, 20.0), np.ones(40, "f4"), np.array([0, 40]), out)
+
+    cells = latest[:, None] - np.arange(faint._TWIN_CELLS)
+    aligned = scores[row[:, None], cells].clip(0, faint._MOST_TWIN_SCORE) * (cells >= 20)
+    means = np.lib.stride_tricks.sliding_window_view(aligned, 2 * reach + 1, axis=0).mean(axis=2)
+    means = np.pad(means, ((reach, reach), (0, 0)), "edge")
+    expected = np.where(
+        means.max(axis=1) > faint._TWIN_SCORE, latest - means.argmax(axis=1), np.nan
+    )
+    np.testing.assert_array_equal(out, expected)
+    assert np.isnan(out[:10]).all()
+    assert (out[28:] == latest[28:] - 9).all()
+    faint.find_twins(
+        scores, latest, np.full(40, 20.0), np.full(40, 3, "f4"), np.array([0, 40]), out
+    )
+    assert np.isnan(out).all()
+
+
 def test_scores_between(random):
     scores, out = random.normal(size=(2, 6, 32)).astype(np.float32)
     scores[4:] = scores[4:].clip(max=0.2)
-    after, before, cell = (
-        random.uniform(0, 9, (6, 1)),
-        random.uniform(15, 30, (6, 1)),
-        np.arange(32),
-    )
-    evidence.scores_between(
-        scores, after[:, 0].copy(), before[:, 0].copy(), np.array([0, 3, 6]), 0.3, 2, out
-    )
-    np.testing.assert_array_equal(out[:3], (scores * (cell > after) * (cell < before))[:3])
+    after, before, cell = random.uniform(0, 9, 6), random.uniform(15, 30, 6), np.arange(32)
+    faint.scores_between(scores, after, before, np.array([0, 3, 6]), 0.3, 2, out)
+    is_between = (cell > after[:, None]) & (cell < before[:, None])
+    np.testing.assert_array_equal(out[:3], (scores * is_between)[:3])
     assert not out[3:].any()

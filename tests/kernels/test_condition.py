@@ -43,12 +43,12 @@ def test_band_pass_equals_scipy(zero_phase):
     forward = signal.sosfilt(np.vstack([low_cut, high_cut]), normalised(TRACES))
     backward = np.vstack([low_cut, high_cut]) if zero_phase else high_cut
     expected = signal.sosfilt(backward, forward[:, ::-1])[:, ::-1]
-    found = conditioned(TRACES, band=(20, 40, 100, 200), zero_phase=zero_phase)[0]
+    found = conditioned(TRACES, band=(30, 150), zero_phase=zero_phase)[0]
     np.testing.assert_allclose(found, expected, atol=5e-6)
 
 
 def test_a_corner_above_nyquist_is_left_out():
-    forward, backward = band_pass((20, 40, 100, 200), 4.0, False)
+    forward, backward = band_pass((30, 150), 4.0, False)
     np.testing.assert_allclose(forward, [biquad(0.12, True), [1, 0, 0, 0, 0]], rtol=1e-6)
     assert backward.tolist() == [[1, 0, 0, 0, 0]] * 2
 

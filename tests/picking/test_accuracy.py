@@ -29,10 +29,10 @@ def test_the_core_surveys():
 @pytest.mark.parametrize(
     ("name", "tolerance_ms", "floor"),
     [
-        ("csiro-survey1", 5, 0.84),
-        ("cef-shear", 5, 0.75),
-        ("geostack", 5, 0.73),
-        ("halfmile-8bit", 4, 0.70),
+        ("csiro-survey1", 5, 0.88),
+        ("cef-shear", 5, 0.79),
+        ("geostack", 5, 0.81),
+        ("halfmile-8bit", 4, 0.79),
     ],
 )
 def test_the_hard_surveys(name, tolerance_ms, floor):
@@ -50,8 +50,8 @@ def test_exploration_scale(tmp_path, options):
     row = next(rows_of(survey, False))
     assert hit_rate(row, 4) >= 0.96
     assert 0.92 <= row["within_two_uncertainties"] <= 0.99
-    picks = survey.picks()
-    assert np.mean(picks["status"][np.isnan(survey.reference_ms(len(picks)))] == "good") < 0.02
+    # Two shots have as few as 49 such channels, so this allows one of them.
+    assert row["good_without_reference"] < 0.025
 
 
 def test_bursts_of_noise_ahead_of_a_steep_arrival_are_not_strung_together():

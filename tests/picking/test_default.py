@@ -6,11 +6,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import signal
 
 import fbpick
 from fbpick import synthetic
+from fbpick.batch import Batch
 from fbpick.gather import GEOMETRY_COLUMNS
+from fbpick.picking.calibrate import calibrate
 from fbpick.synthetic import wavelet
+from tests.support import picked, small_survey, write_segy
 
 HZ, COUNT = 40.0, 96
 PERIOD_MS = 1e3 / HZ
@@ -31,6 +35,11 @@ def record(true_ms=TRUE_MS, noise=0.03):
 def pick(traces, offset=OFFSET_M, **settings):
     config = fbpick.load_config(None, {k.replace("__", "."): v for k, v in settings.items()})
     return fbpick.pick(fbpick.Gather(traces, 1.0, offset=offset), config)
+
+
+def calibrated(traces):
+    batch = Batch.of(fbpick.Gather(traces, 1.0, offset=OFFSET_M), 1.0)
+    return calibrate(lambda: [batch], fbpick.load_config())
 
 
 def share_within(picks, limit_ms, true_ms=TRUE_MS):
@@ -122,6 +131,49 @@ def test_crosstalk_is_named_and_passed_over():
     picks = pick(traces)
     assert share_within(picks, 2) > 0.95
     assert len(flagged(picks, "crosstalk")) == COUNT
+
+
+GAINS = np.random.default_rng(4).lognormal(0, 0.5, (COUNT, 1)) * np.resize([1, 1, -1], (COUNT, 1))
+
+
+@pytest.mark.parametrize("delay_ms", [0, -100])
+@pytest.mark.parametrize("hz", [HZ, 3 * HZ])
+def test_the_trigger_is_cancelled_where_arrivals_follow_close_behind(delay_ms, hz):
+    true_ms = (TRUE_MS - 85) / 2
+    traces = record(true_ms - delay_ms) + 3 * GAINS * wavelet(TIME_MS + delay_ms, hz)
+    picks = fbpick.pick(fbpick.Gather(traces, 1.0, offset=OFFSET_M, delay_ms=delay_ms))
+    assert share_within(picks, 2, true_ms) > 0.92
+    assert len(flagged(picks, "crosstalk")) == COUNT
+
+
+@pytest.mark.parametrize("at_ms", [200, 230, 260, 300])
+def test_an_arrival_is_picked_through_a_pulse_that_crosses_it(at_ms):
+    picks = pick(record() + 4 * GAINS * wavelet(TIME_MS - at_ms, HZ))
+    assert share_within(picks, 2) > 0.95
+
+
+def test_rumble_raises_the_low_cut_and_does_not_set_the_period():
+    low_pass = signal.butter(4, 0.15 * HZ, fs=1e3, output="sos")
+    rumble = signal.sosfilt(low_pass, np.random.default_rng(5).normal(size=(COUNT, 2000)))[:, -900:]
+    traces = record() + 3 * rumble / rumble.std()
+    assert share_within(pick(traces), 2) > 0.97
+    quiet, loud = (calibrated(part) for part in (record(), traces))
+    assert loud.condition.band_hz[0] > 2 * quiet.condition.band_hz[0]
+    assert loud.pick.period_ms == pytest.approx(PERIOD_MS, rel=0.2)
+
+
+def test_a_faint_arrival_is_not_left_for_its_stronger_repeat():
+    late_ms, fading = TIME_MS - TRUE_MS[:, None], np.exp(-OFFSET_M[:, None] / 400)
+    traces = fading * (wavelet(late_ms, HZ) + 2 * wavelet(late_ms - 4 * PERIOD_MS, HZ))
+    traces += np.random.default_rng(0).normal(0, 0.045, traces.shape)
+    assert share_within(pick(traces), 6) > 0.9
+
+
+def test_one_shot_of_three_may_have_the_other_polarity(tmp_path):
+    traces, words, true_ms = small_survey()
+    traces[32:64] *= -1
+    table = picked(write_segy(tmp_path / "line.sgy", traces, words))
+    assert np.mean(np.abs(table["time_ms"] - true_ms) < 4) > 0.95
 
 
 def test_a_flat_arrival_is_not_taken_for_crosstalk():

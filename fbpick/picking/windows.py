@@ -1,16 +1,13 @@
-"""Stage 1: kill bad traces, and cut filtered, normalised and weighted windows from the rest."""
+"""Stage 1: cut filtered, normalised and weighted windows from traces, and flag the bad ones."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from fbpick.batch import Batch
 from fbpick.kernels import condition as kernels
-from fbpick.kernels.decode import find_live_spans
 from fbpick.kernels.hum import cancel_hum
 from fbpick.kernels.lanes import LANES
-from fbpick.picking.filters import band_pass
+from fbpick.picking.filters import band_pass, cuts_hz
 from fbpick.picking.state import Piece, Settings, State, whole_rows
 from fbpick.picks import Flag
 
@@ -44,6 +41,10 @@ class Windows:
         """A `[tile, lane]` array as one value for each trace."""
         return by_lane.ravel()[: len(self.traces)]
 
+    def as_traces(self) -> np.ndarray:
+        """The samples, one row a trace."""
+        return self.tiles.transpose(0, 2, 1).reshape(-1, self.tiles.shape[1])[: len(self.traces)]
+
     def limits(self, earliest_ms: np.ndarray, latest_ms: np.ndarray) -> np.ndarray:
         """The first and last live row within these times, laid out as the kernels take them."""
         low = np.fmax(by_lane(self.rows_at(earliest_ms)) - 1e-6, self.spans[:, 0])
@@ -70,72 +71,6 @@ def by_lane(values: np.ndarray) -> np.ndarray:
     return np.concatenate([values, values[-1:].repeat(spare)]).reshape(-1, LANES)
 
 
-def start_state(batch: Batch, settings: Settings) -> State:
-    """Exclude the traces that the user does not want picked, and bound the others' times."""
-    state, wanted = (
-        State.blank(len(batch), settings.config.pick.arrivals - 1),
-        settings.config.input,
-    )
-    state.half_width_ms[:] = settings.width_ms / 2
-    corridor, offset_m = settings.config.corridor, batch.offset_m
-    is_excluded = ~np.isin(batch.headers["kind"], wanted.trace_kinds)
-    state.mark(Flag.DEAD, is_excluded & (batch.headers["kind"] == 2))
-    is_excluded &= batch.headers["kind"] != 2
-    if wanted.exclude_channels:
-        is_excluded |= np.isin(batch.headers["channel"], wanted.exclude_channels)
-    if corridor.min_offset_m != "none":
-        is_excluded |= offset_m < corridor.min_offset_m
-    if corridor.max_offset_m != "none":
-        is_excluded |= offset_m > corridor.max_offset_m
-    state.flags[is_excluded] = Flag.EXCLUDED
-    if corridor.min_time_ms != "none":
-        state.earliest_ms[:] = corridor.min_time_ms
-    if corridor.max_time_ms != "none":
-        state.latest_ms[:] = corridor.max_time_ms
-    if corridor.max_velocity_m_s != "none":
-        np.fmax(state.earliest_ms, 1e3 * offset_m / corridor.max_velocity_m_s, state.earliest_ms)
-    if corridor.min_velocity_m_s != "none":
-        # A period's grace keeps near traces, where weathering delays outweigh the offset.
-        slowest_ms = 1e3 * offset_m / corridor.min_velocity_m_s + settings.period_ms
-        np.fmin(state.latest_ms, slowest_ms, state.latest_ms)
-    return state
-
-
-class Recording:
-    """A batch and its state. Fetches the samples a piece at a time, as often as stages need."""
-
-    def __init__(self, batch: Batch, settings: Settings) -> None:
-        self.batch, self.state = batch, start_state(batch, settings)
-        self._live = np.empty((len(batch), 2), np.int64)
-        self._cuts = list(batch.pieces())
-        # Not from the period, so that what is live does not change while that is estimated.
-        window = min(max(batch.samples // 30, 8), 128)
-        self._only_piece: Piece | None = None
-        for piece in self.pieces():
-            find_live_spans(piece.samples.raw, window, piece.live)
-        if len(self._cuts) == 1:
-            self._only_piece = piece
-        self.state.mark(Flag.DEAD, (self._live[:, 1] == 0) & ~self.state.has(Flag.EXCLUDED))
-        self.state.mark(Flag.MUTED, self._live[:, 0] > 0)
-
-    def pieces(self) -> Iterator[Piece]:
-        """All the pieces, in order."""
-        for rows, bounds in self._cuts:
-            yield self._only_piece or Piece(
-                self.batch,
-                rows,
-                bounds,
-                self.batch.read(rows.start, rows.stop),
-                self._live[rows],
-                self.state.part(rows),
-            )
-
-
-def usable(state: State, settings: Settings) -> np.ndarray:
-    """Whether each trace is still to be picked."""
-    return ~state.has(settings.killing_flags)
-
-
 def cut_windows(
     piece: Piece,
     traces: np.ndarray,
@@ -143,10 +78,12 @@ def cut_windows(
     step: int = 1,
     span_ms: tuple[np.ndarray, float] | None = None,
     quiet_ms: np.ndarray | None = None,
+    narrowed: tuple[float, float] | None = None,
 ) -> Windows:
     """Condition whole traces, or a start time for each and one length, `step` samples to a row.
 
-    Hum is fitted up to the times in `quiet_ms`, or else over each window's opening.
+    Hum is fitted up to the times in `quiet_ms`, or else over each window's opening. The band
+    may be `narrowed` to two multiples of the dominant frequency.
     """
     condition, dt_ms = settings.config.condition, piece.batch.dt_ms
     row_ms, delay_ms, count = step * dt_ms, piece.delay_ms[traces], piece.samples.count
@@ -159,12 +96,15 @@ def cut_windows(
     start_ms = delay_ms + (starts + (step - 1) / 2) * dt_ms
     live = ((piece.live[traces] - starts[:, None] + step - 1) // step).clip(0, length)
     spans = np.stack([by_lane(part) for part in (*live.T, -start_ms / row_ms)], axis=1)
-    band_hz = None if isinstance(condition.band_hz, str) else condition.band_hz
+    band_hz = None if isinstance(condition.band_hz, str) else cuts_hz(condition.band_hz)
+    if band_hz and narrowed:
+        low_hz, high_hz = np.clip(np.array(narrowed) * 1e3 / settings.period_ms, *band_hz)
+        band_hz = (low_hz, high_hz) if low_hz < high_hz else band_hz
     recipe = kernels.Recipe(
         step,
         condition.despike,
         # With a low cut, the opening level makes the least transient; without, remove the mean.
-        whole_rows(settings.period_ms / 4, row_ms, 2) if band_hz and band_hz[1] else 0,
+        whole_rows(settings.period_ms / 4, row_ms, 2) if band_hz and band_hz[0] else 0,
         # Stacks and correlations need traces of one size.
         condition.normalize or settings.config.pick.method == "coherent",
         *band_pass(band_hz, row_ms, settings.is_zero_phase),
@@ -186,13 +126,15 @@ def cut_windows(
     windows = Windows(traces, tiles, spans, health, start_ms, row_ms)
     _flag_health(windows, piece.state)
     if not isinstance(condition.hum_hz, str):
-        _remove_hum(windows, piece.state, 1e3 / condition.hum_hz / row_ms, quiet_ms)
+        has_hum = _remove_hum(windows, 1e3 / condition.hum_hz / row_ms, quiet_ms)
+        # In a narrow band, plain noise can pass for hum.
+        piece.state.flags[traces] |= (has_hum & (not narrowed)) * np.uint16(Flag.HUM)
     return windows
 
 
-def _remove_hum(windows: Windows, state: State, cycle: float, quiet_ms: np.ndarray | None) -> None:
+def _remove_hum(windows: Windows, cycle: float, quiet_ms: np.ndarray | None) -> np.ndarray:
     if cycle < _FEWEST_HUM_ROWS:
-        return
+        return np.zeros(len(windows.traces), bool)
     quiet = windows.spans[:, :2].copy()
     stop = (
         quiet[:, 0] + HUM_CYCLES * cycle if quiet_ms is None else by_lane(windows.rows_at(quiet_ms))
@@ -202,7 +144,7 @@ def _remove_hum(windows: Windows, state: State, cycle: float, quiet_ms: np.ndarr
     waves = np.stack([np.cos(phase), np.sin(phase)], axis=1).astype(np.float32)
     found = np.empty((len(quiet), LANES), np.float32)
     cancel_hum(windows.tiles, quiet, waves, cycle, found)
-    state.flags[windows.traces] |= (windows.by_trace(found) > 0) * np.uint16(Flag.HUM)
+    return windows.by_trace(found) > 0
 
 
 def _flag_health(windows: Windows, state: State) -> None:
