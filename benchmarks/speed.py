@@ -129,16 +129,22 @@ def cases(survey: Path, folder: Path, is_short: bool) -> list[Case]:
 def measure(listed: list[Case], rounds: int) -> list[dict]:
     """Each case is run once to warm the caches and once for its memory, then timed.
 
-    The rate is the median of the rounds, and the ratio is to segyio in the same run.
+    A round times every case, so that a drift in the machine's speed reaches all alike. The rate is
+    the median of the rounds, and the ratio is to segyio in the same run.
     """
-    rows = []
+    peaks_mb = []
     for case in listed:
         run_once(case)
-        peak_mb = run_once(case, watches_memory=True)[1]
-        rate = statistics.median(run_once(case)[0] for _ in range(rounds))
-        rows.append(
-            {"name": case.name, "traces_per_second": round(rate), "peak_mb": round(peak_mb)}
-        )
+        peaks_mb.append(run_once(case, watches_memory=True)[1])
+    rates = zip(*([run_once(case)[0] for case in listed] for _ in range(rounds)), strict=True)
+    rows: list[dict] = [
+        {
+            "name": case.name,
+            "traces_per_second": round(statistics.median(rate)),
+            "peak_mb": round(mb),
+        }
+        for case, rate, mb in zip(listed, rates, peaks_mb, strict=True)
+    ]
     yardstick = next(row["traces_per_second"] for row in rows if row["name"] == YARDSTICK)
     return [{**row, "ratio": round(row["traces_per_second"] / yardstick, 2)} for row in rows]
 
