@@ -3,7 +3,7 @@
 import numpy as np
 from numba import prange
 
-from fbpick.kernels.jit import helper, kernel, leaf, signed
+from fbpick.kernels.jit import helper, kernel, leaf
 from fbpick.kernels.lanes import (
     LANES,
     Lanes,
@@ -131,15 +131,20 @@ def _score_tile(
     cell_rows: int,
     period: float,
     is_first: bool,
-    row: int,
+    rows: np.ndarray,
     out: np.ndarray,
 ) -> None:
     work = np.empty((3, out.shape[2], LANES), np.float32)
     cells, onset, score = work[0], work[1], work[2]
     _cell_energy(tile, cell_rows, cells)
     _score(cells, spans, period, onset, score)
-    tile_to_rows(score if is_first else onset, out[0], row, 0)
-    tile_to_rows(cells, out[1], row, 0)
+    turned = np.empty((LANES, len(cells)), np.float32)
+    for kind, values in enumerate((score if is_first else onset, cells)):
+        tile_to_rows(values, turned, 0, 0)
+        target = out[kind]
+        for lane in range(LANES):
+            for column in range(0, len(cells), LANES):
+                store(target, rows[lane], column, load(turned, lane, column))
 
 
 @kernel
@@ -149,9 +154,10 @@ def score_cells(
     cell_rows: int,
     period: float,
     is_first: bool,
+    rows: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Fill `out[0]` with scores and `out[1]` with energies, one row of cells for each lane.
+    """Fill `out[0]` with scores and `out[1]` with energies, in row `rows[t, j]` for each lane.
 
     `spans[t]` holds each lane's first live cell and one past its last; the cell of the shot instant;
     the first in which an onset counts, or NaN.
@@ -160,6 +166,4 @@ def score_cells(
     negative after one. Unless `is_first`, there is no penalty.
     """
     for index in prange(len(tiles)):
-        _score_tile(
-            tiles[index], spans[index], cell_rows, period, is_first, signed(index) * LANES, out
-        )
+        _score_tile(tiles[index], spans[index], cell_rows, period, is_first, rows[index], out)

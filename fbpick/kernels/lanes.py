@@ -101,6 +101,16 @@ def largest(values: Lanes) -> float:
     return values.max()
 
 
+def largest_up_to(values: Lanes) -> Lanes:
+    """In each lane, the maximum of it and those before it."""
+    return np.maximum.accumulate(values)
+
+
+def largest_from(values: Lanes) -> Lanes:
+    """In each lane, the maximum of it and those after it."""
+    return np.maximum.accumulate(values[::-1])[::-1]
+
+
 def transpose_block(
     source: np.ndarray, row: int, column: int, target: np.ndarray, to_row: int, to_column: int
 ) -> None:

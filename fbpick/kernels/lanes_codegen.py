@@ -184,6 +184,17 @@ def _reduction(combine: Callable[..., Any]) -> Callable[..., Any]:
     return emit
 
 
+def _running_maximum(direction: int) -> Callable[..., Any]:
+    def emit(builder: Any, values: Any) -> Any:
+        for distance in (1, 2, 4, 8):
+            sources = [min(max(i + direction * distance, 0), _COUNT - 1) for i in range(_COUNT)]
+            moved = builder.shuffle_vector(values, values, _indices(sources))
+            values = _extreme(">")(builder, True, values, moved)
+        return values
+
+    return emit
+
+
 def _emit_load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.load(_pointer(context, builder, signature.args, values, _COUNT), align=1)
 
@@ -243,6 +254,8 @@ def register(names: dict[str, Any]) -> None:
         _define_unary(names[name], lambda lanes: lanes, _intrinsic(intrinsic))
     for name, combine in (("total", _arithmetic("fadd", "")), ("largest", _extreme(">"))):
         _define_unary(names[name], lambda lanes: lanes.dtype, _reduction(combine))
+    for name, direction in (("largest_up_to", -1), ("largest_from", 1)):
+        _define_unary(names[name], lambda lanes: lanes, _running_maximum(direction))
     _define_unary(names["to_float32"], lambda _: floats, _conversion(types.float32))
     _define_unary(
         names["to_float64"], lambda _: LanesType(types.float64), _conversion(types.float64)

@@ -9,6 +9,8 @@ from fbpick.kernels.lanes import (
     lane_numbers,
     larger,
     largest,
+    largest_from,
+    largest_up_to,
     load,
     magnitude,
     smaller,
@@ -42,23 +44,16 @@ def _best_state(totals: np.ndarray, row: int, expected: float, cost: float, cap:
 @leaf
 def _spread(totals: np.ndarray, row: int, cost: float, work: np.ndarray) -> float:
     """`work[0, j] = max(totals[row, k] - cost * |j - k|)` over `k`; returns the largest total."""
-    count = totals.shape[1]
-    for column in range(0, count, LANES):
-        tilt = (lane_numbers() + column) * cost
-        store(work, 0, column, load(totals, row, column) + tilt)
-        store(work, 1, column, load(totals, row, column) - tilt)
-    rising = falling = np.float32(-np.inf)
-    for index in range(count):
-        left, right = np.uint64(index), np.uint64(count - 1 - index)
-        rising = rising if rising > work[0, left] else work[0, left]
-        falling = falling if falling > work[1, right] else work[1, right]
-        work[0, left], work[1, right] = rising, falling
-    best = splat(-np.inf)
-    for column in range(0, count, LANES):
-        tilt = (lane_numbers() + column) * cost
-        value = larger(load(work, 0, column) - tilt, load(work, 1, column) + tilt)
-        store(work, 0, column, value)
-        best = larger(value, best)
+    rising, falling, best = splat(-np.inf), splat(-np.inf), splat(-np.inf)
+    for column in range(0, totals.shape[1], LANES):
+        tilt, value = (lane_numbers() + column) * cost, load(totals, row, column)
+        store(work, 0, column, larger(largest_up_to(value + tilt), rising) - tilt)
+        rising, best = larger(rising, largest(value + tilt)), larger(value, best)
+    for column in range(totals.shape[1] - LANES, -1, -LANES):
+        tilt, value = (lane_numbers() + column) * cost, load(totals, row, column)
+        from_later = larger(largest_from(value - tilt), falling) + tilt
+        store(work, 0, column, larger(load(work, 0, column), from_later))
+        falling = larger(falling, largest(value - tilt))
     return largest(best)
 
 
@@ -68,26 +63,34 @@ def _cost(steps: np.ndarray, row: int) -> float:
 
 
 @leaf
-def _expected(steps: np.ndarray, row: int, state: int) -> int:
-    """In fixed point, which makes a loop over states several times quicker."""
-    scale, shift = (
-        int(steps[row, SCALE] * 65536 + 0.5),
-        int(np.floor((steps[row, SHIFT] + 0.501) * 65536)),
-    )
-    return (state * scale + shift) >> 16
+def _step(steps: np.ndarray, row: int) -> tuple[int, int]:
+    """The scale and shift in fixed point, which makes a loop over states several times quicker."""
+    return int(steps[row, SCALE] * 65536 + 0.5), int(np.floor((steps[row, SHIFT] + 0.501) * 65536))
 
 
 @leaf
-def _follow_step(steps: np.ndarray, row: int, work: np.ndarray) -> None:
+def _expected(step: tuple[int, int], state: int) -> int:
+    return (state * step[0] + step[1]) >> 16
+
+
+@leaf
+def _follow_step(step: tuple[int, int], cost: float, work: np.ndarray) -> None:
     """`work[1, j]` becomes `work[0]` at the state that `j` expects, less the cost if that is outside."""
-    last, cost = work.shape[1] - 1, np.float32(_cost(steps, row))
-    for state in range(last + 1):
-        expected = _expected(steps, row, state)
-        if 0 <= expected <= last:
-            work[1, np.uint64(state)] = work[0, np.uint64(expected)]
+    last = work.shape[1] - 1
+    for column in range(0, last, LANES):
+        first, final = _expected(step, column), _expected(step, column + LANES - 1)
+        is_inside = 0 <= first <= final <= last
+        if is_inside and final - first == LANES - 1:
+            store(work, 1, column, load(work, 0, first))
+        elif is_inside:
+            for lane in range(LANES):
+                state = column + lane
+                work[1, np.uint64(state)] = work[0, np.uint64(_expected(step, state))]
         else:
-            inside = min(max(expected, 0), last)
-            work[1, state] = work[0, inside] - cost * abs(expected - inside)
+            for state in range(column, column + LANES):
+                expected = _expected(step, state)
+                inside = min(max(expected, 0), last)
+                work[1, state] = work[0, inside] - np.float32(cost) * abs(expected - inside)
 
 
 @leaf
@@ -124,7 +127,7 @@ def best_path(scores: np.ndarray, steps: np.ndarray, cap: float, path: np.ndarra
             best = _spread(totals, row - 1, _cost(steps, row), work)
             if steps[row, SCALE] != 1 or steps[row, SHIFT] != 0:
                 source = 1
-                _follow_step(steps, row, work)
+                _follow_step(_step(steps, row), _cost(steps, row), work)
         low, high = splat(steps[row, LOW]), splat(steps[row, HIGH])
         for column in range(0, states, LANES):
             state_number = lane_numbers() + column
@@ -137,7 +140,7 @@ def best_path(scores: np.ndarray, steps: np.ndarray, cap: float, path: np.ndarra
     for row in range(count - 1, -1, -1):
         state = _best_state(totals, row, expected, cost, cap)
         path[row] = state
-        expected, cost = _expected(steps, row, state), _cost(steps, row)
+        expected, cost = _expected(_step(steps, row), state), _cost(steps, row)
 
 
 @kernel

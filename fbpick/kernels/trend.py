@@ -18,6 +18,7 @@ _WILD_PERIODS = 1.5
 _LATE_DISCOUNT = 1.4
 # Faint far picks alone should not bend the curve flat.
 _BEND_COST = 0.29
+_WEIGHT, _OFFSET, _SQUARE, _TIME, _PRODUCT, _SUMS = range(6)
 
 
 @leaf
@@ -30,9 +31,10 @@ def _solve(system: np.ndarray, is_free: np.ndarray, work: np.ndarray, terms: np.
     for pivot in range(size):
         if is_free[pivot]:
             for row in range(pivot + 1, size):
-                factor = work[pivot, row] / work[pivot, pivot]
-                for column in range(row, size + 1):
-                    work[row, column] -= factor * work[pivot, column]
+                if is_free[row]:
+                    factor = work[pivot, row] / work[pivot, pivot]
+                    for column in range(np.uint64(row), np.uint64(size + 1)):
+                        work[row, column] -= factor * work[pivot, column]
     for row in range(size - 1, -1, -1):
         rest = work[row, size]
         for column in range(row + 1, size):
@@ -40,10 +42,13 @@ def _solve(system: np.ndarray, is_free: np.ndarray, work: np.ndarray, terms: np.
         terms[row] = rest / work[row, row] if is_free[row] else 0.0
 
 
-@helper
-def _concave_terms(system: np.ndarray, work: np.ndarray, terms: np.ndarray) -> None:
+@leaf
+def _concave_terms(
+    system: np.ndarray, is_free: np.ndarray, work: np.ndarray, terms: np.ndarray
+) -> None:
     """Least squares, dropping the most convex bend until none is left."""
-    is_free = np.ones(len(terms), np.bool_)
+    for term in range(len(terms)):
+        is_free[term] = True
     for _ in range(len(terms)):
         _solve(system, is_free, work, terms)
         worst, lowest = 0, 0.0
@@ -63,13 +68,35 @@ def _curve(terms: np.ndarray, knots: np.ndarray, offset: float) -> float:
     return time
 
 
+@leaf
+def _normal_equations(sums: np.ndarray, knots: np.ndarray, system: np.ndarray) -> None:
+    """The upper half of `[A | b]`, from the weighted sums over the picks up to each knot.
+
+    Term `k` is the offset up to its knot and the knot beyond, so a pick need only add to five sums.
+    """
+    size = len(knots)
+    for knot in range(1, size):
+        for kind in range(_SUMS):
+            sums[knot, kind] += sums[knot - 1, kind]
+    for row in range(size):
+        # Term 0 is the constant. Nothing lies beyond the last knot.
+        level = 1.0 if row == 0 else knots[row] if row < size - 1 else 0.0
+        for column in range(row, size):
+            other = 1.0 if column == 0 else knots[column] if column < size - 1 else 0.0
+            between = sums[column, _OFFSET] - sums[row, _OFFSET]
+            beyond = sums[size - 1, _WEIGHT] - sums[column, _WEIGHT]
+            system[row, column] = sums[row, _SQUARE] + level * (between + other * beyond)
+        system[row, size] = sums[row, _PRODUCT] + level * (sums[size - 1, _TIME] - sums[row, _TIME])
+
+
 @helper
 def _fit(picks: np.ndarray, count: int, knots: np.ndarray, terms: np.ndarray) -> None:
     """Reweighted least squares over `picks`: rows of offset, time and weight."""
     size = len(terms)
-    system, work, basis = np.empty((size, size + 1)), np.empty((size, size + 1)), np.ones(size + 1)
+    system, work = np.empty((size, size + 1)), np.empty((size, size + 1))
+    sums, is_free = np.empty((size, _SUMS)), np.empty(size, np.bool_)
     for fit in range(_ROUNDS):
-        system[:] = 0.0
+        sums[:] = 0.0
         for pick in range(count):
             offset, time, weight = picks[pick, 0], picks[pick, 1], picks[pick, 2]
             if fit:
@@ -77,17 +104,20 @@ def _fit(picks: np.ndarray, count: int, knots: np.ndarray, terms: np.ndarray) ->
                 weight /= max(misfit * _LATE_DISCOUNT, -misfit, _ROUNDING_PERIODS)
                 if fit > _ROUNDS // 2:
                     weight /= 1 + (misfit / _WILD_PERIODS) ** 2
-            for knot in range(1, size):
-                basis[knot] = min(offset, knots[knot])
-            basis[size] = time
-            for row in range(size):
-                for column in range(row, size + 1):
-                    system[row, column] += weight * basis[row] * basis[column]
+            knot = 1
+            while offset > knots[knot]:
+                knot += 1
+            sums[knot, _WEIGHT] += weight
+            sums[knot, _OFFSET] += weight * offset
+            sums[knot, _SQUARE] += weight * offset * offset
+            sums[knot, _TIME] += weight * time
+            sums[knot, _PRODUCT] += weight * offset * time
+        _normal_equations(sums, knots, system)
         for row in range(1, size):
             system[row, row] += 1e-9 * system[0, 0]
             if fit and row < size - 1:
                 system[row, size] -= _BEND_COST * knots[row] ** 2
-        _concave_terms(system, work, terms)
+        _concave_terms(system, is_free, work, terms)
 
 
 @serial_kernel

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fbpick.kernels import path as paths
+from fbpick.kernels.cells import best_near, mean_after
 from fbpick.kernels.condition import RANGE
 from fbpick.kernels.evidence import score_cells
 from fbpick.kernels.lanes import LANES
@@ -51,15 +52,16 @@ class Evidence:
         return (time_ms - self.start_ms) / self.cell_ms
 
     def nearest_cells(self, time_ms: np.ndarray) -> np.ndarray:
-        """Times as whole cells; 0 for NaN."""
-        return np.nan_to_num(self.cells_at(time_ms) + 0.5001).astype(np.int64)
+        """Times as whole cells; 0 where unknown."""
+        cells = self.cells_at(time_ms) + 0.5001
+        return np.where(np.isfinite(cells), cells, 0).astype(np.int64)
 
     def score_near(self, time_ms: np.ndarray) -> np.ndarray:
         """Each trace's best score close to a time; none below zero."""
         reach = whole_rows(_NEAR_PERIODS * self.period_ms, self.cell_ms)
-        cells = self.nearest_cells(time_ms)
-        near = (cells + np.arange(-reach, reach + 1)[:, None]).clip(0, self.scores.shape[1] - 1)
-        return self.scores[np.arange(len(cells)), near].max(axis=0, initial=0)
+        out = np.empty(len(self.traces), np.float32)
+        best_near(self.scores, self.nearest_cells(time_ms), reach, out)
+        return out
 
     def by_gather(self, values: np.ndarray) -> np.ndarray:
         """The sum of one value for each row over each gather."""
@@ -91,11 +93,10 @@ class Evidence:
 
     def energy_after(self, time_ms: np.ndarray, start: float, stop: float) -> np.ndarray:
         """Each trace's mean energy between two numbers of periods after a time."""
-        period = self.period_ms / self.cell_ms
-        cells = self.nearest_cells(time_ms)
-        span = np.arange(int(start * period), int(stop * period) + 1)[:, None]
-        within = (cells + span).clip(0, self.energies.shape[1] - 1)
-        return self.energies[np.arange(len(cells)), within].mean(axis=0)
+        period, out = self.period_ms / self.cell_ms, np.empty(len(self.traces), np.float32)
+        span = int(start * period), int(stop * period) + 1
+        mean_after(self.energies, self.nearest_cells(time_ms), *span, out)
+        return out
 
 
 def scout(
@@ -131,12 +132,9 @@ def scout(
             )
             spans[:2, rows] = -(-piece.live[windows.traces].T // cell_samples)
             swings[rows] = windows.by_trace(windows.health[:, RANGE])
-            out = np.empty((2, len(rows) + LANES, cells), np.float32)
             by_tile = np.stack([by_lane(part) for part in spans[:, rows]], axis=1)
-            score_cells(
-                windows.tiles, by_tile, cell_rows, settings.period_in(cell_ms), is_first, out
-            )
-            found[:, rows] = out[:, : len(rows)]
+            period = settings.period_in(cell_ms)
+            score_cells(windows.tiles, by_tile, cell_rows, period, is_first, by_lane(rows), found)
     scores, energies = found
     scores[~usable(state, settings)[traces]] = 0
     start_ms = delay_ms + _LEAD_PERIODS * period_ms

@@ -6,7 +6,19 @@ import numba
 import numpy as np
 import pytest
 
-from fbpick.kernels import align, evidence, faint, hum, lanes, onset, path, rows, statics, trend
+from fbpick.kernels import (
+    align,
+    cells,
+    evidence,
+    faint,
+    hum,
+    lanes,
+    onset,
+    path,
+    rows,
+    statics,
+    trend,
+)
 from fbpick.kernels.line import Wavelet
 from fbpick.kernels.scouts import choose_scouts
 from tests.support import as_tiles, as_traces
@@ -78,12 +90,42 @@ def test_the_best_path_beats_every_other(seed):
     assert found.tolist() == best.tolist()
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_path_over_many_states_gains_what_the_plain_recurrence_does(seed):
+    random, states = np.random.default_rng(seed), np.arange(80)
+    scores, cap = random.integers(-150, 150, (12, 80)).astype(np.float32) / 64, 9.0
+    scale, shift = random.choice([1, 0.75, 1.25], 12), random.integers(-20, 20, 12)
+    cost = random.integers(20, 300, 12) / 1024
+    expected = np.floor(states[:, None] * scale + shift + 0.501).T
+    jumps = np.minimum(np.abs(expected[:, :, None] - states) * cost[:, None, None], cap)
+    totals = scores[0]
+    for row in range(1, 12):
+        totals = scores[row] + np.max(totals - jumps[row], axis=1)
+    steps, found = np.column_stack([scale, shift, cost, [0] * 12, [79] * 12]), np.empty(12)
+    path.best_paths(scores, steps, np.array([0, 12]), cap, found)
+    found, every = found.astype(int), np.arange(12)
+    assert (
+        scores[every, found].sum() - jumps[every[1:], found[1:], found[:-1]].sum() == totals.max()
+    )
+
+
+def test_cells_around_a_path(random):
+    values, at = random.normal(size=(30, 16)).astype(np.float32), random.integers(-6, 22, 30)
+    around = np.take_along_axis(values, (at[:, None] + np.arange(-2, 3)).clip(0, 15), axis=1)
+    out = np.empty(30, np.float32)
+    cells.best_near(values, at, 2, out)
+    np.testing.assert_array_equal(out, around.max(axis=1, initial=0))
+    cells.mean_after(values, at, 1, 3, out)
+    np.testing.assert_allclose(out, around[:, 3:].mean(axis=1), atol=1e-6)
+
+
 def test_cell_scores(random):
     traces = random.normal(size=(16, 192)) * np.where(np.arange(192) > 90, 9, 1)
     traces[:, 150:] *= 8
     tiles, spans, _ = as_tiles(traces)
     out, period = np.empty((2, 16, 64), np.float32), 4.0
-    evidence.score_cells(tiles, spans[:, [0, 1, 2, 0]].copy() / 3, 3, period, True, out)
+    spans, places = spans[:, [0, 1, 2, 0]].copy() / 3, np.arange(16)[None]
+    evidence.score_cells(tiles, spans, 3, period, True, places, out)
 
     after, before, opening, gap = (
         int(periods * period + 0.5)

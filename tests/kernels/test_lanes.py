@@ -15,14 +15,16 @@ def every_operation(floats, words, out):
     v.store(out, 3, 0, v.to_float32((v.swap_bytes(bits) >> 9) & 0xFFFF))
     v.store(out, 4, 0, v.from_bits(v.bits_of(a) | 0x80000000))
     v.store(out, 5, 0, v.splat(v.total(a)) + v.largest(b))
-    v.transpose_block(floats, 1, 3, out, 6, 2)
+    v.store(out, 6, 0, v.largest_up_to(a))
+    v.store(out, 7, 0, v.largest_from(b))
+    v.transpose_block(floats, 1, 3, out, 8, 2)
 
 
 def test_compiled_operations_equal_their_numpy_bodies():
     random = np.random.default_rng(0)
     floats = random.normal(size=(9, 17)).astype(np.float32)
     words = random.integers(0, 2**32, (1, 16), np.uint32)
-    plain, compiled = np.zeros((2, 14, 16), np.float32)
+    plain, compiled = np.zeros((2, 16, 16), np.float32)
     every_operation(floats, words, plain)
     numba.njit(every_operation)(floats, words, compiled)
     np.testing.assert_allclose(compiled, plain, rtol=1e-5, atol=1e-6)
