@@ -163,6 +163,7 @@ def test_cell_scores(random):
         )
     np.testing.assert_allclose(out[1, 0], energy, rtol=1e-5)
     np.testing.assert_allclose(out[0, 0], score, atol=0.01)
+    assert np.sum(np.argmax(out[0], axis=1) == 30) >= 15
     assert np.argmax(out[0].mean(axis=0)) == 30  # not 50, where the energy rises as steeply
 
 

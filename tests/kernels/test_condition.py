@@ -4,7 +4,7 @@ from scipy import signal
 
 from fbpick.batch import Samples
 from fbpick.kernels import condition
-from fbpick.picking.filters import band_pass, biquad
+from fbpick.picking.filters import band_pass, biquad, cuts_hz
 from tests.support import as_tiles, as_traces
 
 TRACES = np.random.default_rng(1).normal(3, 2, (16, 203)).astype(np.float32)
@@ -43,7 +43,7 @@ def test_band_pass_equals_scipy(zero_phase):
     forward = signal.sosfilt(np.vstack([low_cut, high_cut]), normalised(TRACES))
     backward = np.vstack([low_cut, high_cut]) if zero_phase else high_cut
     expected = signal.sosfilt(backward, forward[:, ::-1])[:, ::-1]
-    found = conditioned(TRACES, band=(30, 150), zero_phase=zero_phase)[0]
+    found = conditioned(TRACES, band=cuts_hz((20, 40, 100, 200)), zero_phase=zero_phase)[0]
     np.testing.assert_allclose(found, expected, atol=5e-6)
 
 

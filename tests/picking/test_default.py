@@ -126,7 +126,7 @@ def test_bad_channels_are_named_and_harm_no_other():
     assert share_within(picks, 2) > 0.98
 
 
-def test_crosstalk_is_named_and_passed_over():
+def test_crosstalk_is_named_and_subtracted():
     traces = record() + 4 * wavelet(TIME_MS - 30, 2 * HZ)
     picks = pick(traces)
     assert share_within(picks, 2) > 0.95
