@@ -17,7 +17,6 @@ _TREND_COST = 1.9
 _TREND_CAP = 40.0
 # The guess is that time grows as this power of offset. A long step is foreseen less well.
 _OFFSET_POWER = 0.5
-_STEEP_DISCOUNT = 1.0
 _WEIGHT_POWER = 1.6
 _LEAST_WEIGHT = 0.017
 _STRAY_PERIODS = 0.75
@@ -44,7 +43,7 @@ def follow_offsets(
         _FAINT_STIFFNESS,
     )
     step_ms = np.diff(_trend(evidence, time_ms, offset_m, sides)[traces], prepend=0)
-    trust /= 1 + _STEEP_DISCOUNT * np.abs(step_ms) / evidence.period_ms
+    trust /= 1 + np.abs(step_ms) / evidence.period_ms
     time_ms = evidence.best_path(evidence.bounds, _TREND_COST * trust, _TREND_CAP, step_ms=step_ms)
     trend_ms = _trend(evidence, time_ms, offset_m, sides)
     np.copyto(centre_ms, trend_ms, where=np.isfinite(trend_ms))

@@ -23,13 +23,13 @@ def first_path(
     runs: np.ndarray,
     cost: np.ndarray | float,
     cap: float,
-    scale: np.ndarray | float = 1.0,
-    step_ms: np.ndarray | float = 0.0,
-    stiffer: float = 1.0,
+    scale: np.ndarray | float,
+    step_ms: np.ndarray | float,
+    stiffer: float,
 ) -> np.ndarray:
     """As `Evidence.best_path`, but prefer a faint path of any dip that runs steadily ahead.
 
-    A supple path would string noise together, so the faint one may be made `stiffer`. A still
+    A supple path would string noise together, so the faint one is `stiffer`. A still
     fainter twin, parallel to the result, only steers later paths through this evidence.
     """
     time_ms = evidence.best_path(runs, cost, cap, scale, step_ms)

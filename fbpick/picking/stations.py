@@ -64,7 +64,7 @@ def joined(
         windows = cut_windows(piece, traces, plain)
         motions = windows.as_traces()
         swings = windows.by_trace(windows.health[:, RANGE]) * usable(piece.state, settings)[traces]
-        for row, swing, motion in zip(station[piece.rows][traces], swings, motions, strict=False):
+        for row, swing, motion in zip(station[piece.rows][traces], swings, motions, strict=True):
             if swing > 0:
                 scale[row] = scale[row] or swing
                 motion = motion[: batch.samples] * min(swing / scale[row], 1e12)

@@ -81,21 +81,30 @@ def _follow(
     is_chosen = is_chosen & np.repeat(is_unsettled, np.diff(batch.bounds))
     lacks_trend = np.logical_or.reduceat(is_chosen & np.isnan(centre_ms), batch.bounds[:-1])
     # Guessing a spread rules out cells, so gathers that need no guess keep their evidence apart.
-    for needs_guess in (False, True):
-        is_member = np.repeat(lacks_trend == needs_guess, np.diff(batch.bounds))
-        traces = np.flatnonzero(is_chosen & is_member)
-        if not len(traces):
-            continue
-        evidence = scout(recording, traces, np.searchsorted(traces, batch.bounds), settings)
-        runs = np.unique(np.searchsorted(traces, lines))
-        guide_ms = np.nan_to_num(np.diff(centre_ms[traces], prepend=np.nan))
-        time_ms = follow_order(evidence, runs, guide_ms)
-        is_blind = np.isnan(centre_ms[traces])
-        if settings.has_shot and needs_guess:
-            guess_spreads(evidence, time_ms, centre_ms)
-        keep_better(evidence, runs, time_ms, is_blind, centre_ms)
-        evidences.append(evidence)
+    for is_member in (~lacks_trend, lacks_trend):
+        traces = np.flatnonzero(is_chosen & np.repeat(is_member, np.diff(batch.bounds)))
+        if len(traces):
+            evidences.append(_second_opinion(recording, traces, lines, settings, centre_ms))
     return centre_ms, evidences
+
+
+def _second_opinion(
+    recording: Recording,
+    traces: np.ndarray,
+    lines: np.ndarray,
+    settings: Settings,
+    centre_ms: np.ndarray,
+) -> Evidence:
+    """Follow these traces in order, and improve `centre_ms` with what that finds."""
+    evidence = scout(recording, traces, np.searchsorted(traces, recording.batch.bounds), settings)
+    runs = np.unique(np.searchsorted(traces, lines))
+    guide_ms = np.nan_to_num(np.diff(centre_ms[traces], prepend=np.nan))
+    time_ms = follow_order(evidence, runs, guide_ms)
+    is_blind = np.isnan(centre_ms[traces])
+    if settings.has_shot and is_blind.any():
+        guess_spreads(evidence, time_ms, centre_ms)
+    keep_better(evidence, runs, time_ms, is_blind, centre_ms)
+    return evidence
 
 
 def _known_offsets(recording: Recording) -> np.ndarray:
