@@ -11,7 +11,7 @@ from benchmarks.downhole import DT_MS, LEVELS, P_MS, S_MS, event
 from benchmarks.references import CORE, FIELD, SHARED, field_survey
 from fbpick import synthetic
 from fbpick.config.schema import METHODS
-from fbpick.picking.denoise import Denoising, alignment, signal_of
+from fbpick.denoising.groups import Denoising, alignment, signal_of
 from fbpick.qc import style
 from fbpick.survey.survey import open_survey
 

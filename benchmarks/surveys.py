@@ -7,12 +7,12 @@ import numpy as np
 from fbpick import synthetic
 from fbpick.batch import decoded
 from fbpick.config.schema import Config
-from fbpick.io.layout import word_column
-from fbpick.io.readers import DirectReader
-from fbpick.io.samples import stored_samples
-from fbpick.io.source import open_source
-from fbpick.io.table import TABLE_COLUMNS, csv_header, csv_rows
-from fbpick.words import TRACE_WORDS
+from fbpick.io.seismic.layout import word_column
+from fbpick.io.seismic.readers import DirectReader
+from fbpick.io.seismic.samples import stored_samples
+from fbpick.io.seismic.source import open_source
+from fbpick.io.tables.columns import TABLE_COLUMNS, csv_header, csv_rows
+from fbpick.segy_fields import TRACE_WORDS
 
 DESIGN = synthetic.Design(
     shots=3, lines=8, stations=150, station_m=30, line_m=200, samples=1500, noise=0.002

@@ -16,6 +16,7 @@ from fbpick.picks import Picks
 from fbpick.survey.cluster import connected
 from fbpick.survey.naming import make_folder, output_paths
 from fbpick.survey.run import RunOptions, run_survey
+from fbpick.survey.schedule import available_threads
 from fbpick.survey.summary import Summary
 from fbpick.survey.survey import Survey, open_survey
 
@@ -42,8 +43,10 @@ def pick(gather: Gather, config: Config | PathLike | None = None) -> Picks:
     come from its file, and the config defaults to the one it was read with. For any other gather
     they come from the gather itself. Lengths in a gather built from arrays are metres.
     """
-    from fbpick.picking.calibrate import calibrate
+    from fbpick.kernels.jit import use_threads
+    from fbpick.picking.calibration.resolve import calibrate
     from fbpick.picking.pipeline import pick_batch
+    from fbpick.picking.settings import Settings
 
     if not isinstance(gather, Gather):
         raise InputError("pick takes a Gather. Make one with fbpick.Gather(traces, dt_ms).")
@@ -51,10 +54,13 @@ def pick(gather: Gather, config: Config | PathLike | None = None) -> Picks:
     config = origin.config if origin and config is None else as_config(config)
     batch = Batch.of(gather, origin.metres_per_unit if origin else 1.0)
     if origin is None or origin.checksum != zlib.crc32(gather.traces.data):
-        return pick_batch(batch, calibrate(lambda: [batch], config))
-    if config not in origin.resolved:
-        origin.resolved[config] = origin.survey.resolve(config)
-    return pick_batch(batch, origin.resolved[config])
+        settings = calibrate(lambda: [batch], Settings(config))
+    else:
+        if config not in origin.resolved:
+            origin.resolved[config] = origin.survey.resolve(config)
+        settings = Settings(origin.resolved[config])
+    with use_threads(available_threads(), gather.traces.size):
+        return pick_batch(batch, settings).picks
 
 
 def run(

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fbpick.gather import POSITION_COLUMNS, Gather
-from fbpick.words import TRACE_WORDS
+from fbpick.segy_fields import TRACE_WORDS
 
 _LAYER_VELOCITIES_M_S = np.array([900.0, 2100.0, 3600.0])
 _INTERCEPTS_MS = np.array([0.0, 28.0, 95.0])

@@ -13,7 +13,7 @@ from click.testing import CliRunner
 
 from fbpick import synthetic
 from fbpick.cli.main import cli
-from fbpick.io.samples import to_ibm
+from fbpick.io.seismic.samples import to_ibm
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"

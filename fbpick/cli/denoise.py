@@ -52,7 +52,7 @@ def denoise(
     \b
     fbpick denoise event.sgy -o signal.sgy --noise noise.sgy --config microseismic
     """
-    from fbpick.picking.denoise import Denoising
+    from fbpick.denoising.groups import Denoising
     from fbpick.survey.denoise import denoise_survey
 
     config = options.chosen_config(config_source, assignments)

@@ -7,13 +7,13 @@ from fbpick.cli.options import chosen_config
 from fbpick.cli.printing import say
 
 if TYPE_CHECKING:
-    from fbpick.io.pick_table import PickTable
+    from fbpick.io.tables.pick_table import PickTable
 
 
 def open_table(path: Path, source: str | None, assignments: tuple[str, ...]) -> "PickTable":
     """A file of picks, read as its run record says but for what `--config` and `--set` change."""
     from fbpick.config.schema import changed_keys, updated
-    from fbpick.io.pick_table import open_picks
+    from fbpick.io.tables.pick_table import open_picks
     from fbpick.survey.record import record_path
 
     if not (path.name and record_path(path).is_file()):

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from fbpick.config.schema import Config, updated
+from fbpick.encoding import read_text
 from fbpick.errors import ConfigError, InputError, did_you_mean
-from fbpick.text import read_text
 
 RECORD_FORMAT = 1
 _MOST_CONFIG_BYTES = 16 << 20

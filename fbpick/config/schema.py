@@ -17,7 +17,14 @@ from fbpick.config.rules import (
 )
 from fbpick.errors import ConfigError, did_you_mean
 from fbpick.gather import MAX_SAMPLES
-from fbpick.words import FORMAT_CODES, TRACE_HEADER_BYTES, TRACE_WORDS, WORD_TYPES, Word, parse_word
+from fbpick.segy_fields import (
+    FORMAT_CODES,
+    TRACE_HEADER_BYTES,
+    TRACE_WORDS,
+    WORD_TYPES,
+    Word,
+    parse_word,
+)
 
 Auto = Literal["auto"]
 Unset = Literal["none"]

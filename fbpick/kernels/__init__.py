@@ -1,1 +1,1 @@
-"""Numba functions on plain arrays. No config objects and no I/O."""
+"""Numba functions that several stages share. They take plain arrays, and no config."""

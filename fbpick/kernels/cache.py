@@ -5,6 +5,8 @@ import functools
 import hashlib
 import logging
 import os
+import re
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -20,7 +22,7 @@ logger = logging.getLogger("fbpick")
 
 def cached(dispatcher: Any, kind: str) -> Any:
     """Turn on caching for a kernel. `kind` tells apart two compilations of one function."""
-    folder = cache_folder()
+    folder = cache_folder(dispatcher.__module__)
     if folder is not None and not numba.config.DISABLE_JIT:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder / kind)
         try:
@@ -84,15 +86,15 @@ def _announce() -> None:
 
 
 @functools.cache
-def cache_folder() -> Path | None:
-    """A writable folder outside the install, named for the kernels' source.
+def cache_folder(module: str) -> Path | None:
+    """A writable folder outside the install, named for the source of a module's kernels.
 
     Numba notices a change only in the file that defines a kernel, not in the helpers that it
     calls, and does not tell bounds-checked code from unchecked. The name covers both.
     """
     digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        digest.update(path.read_bytes())
+    for name in sorted(_with_imports(module)):
+        digest.update(_source(name))
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     chosen = Path(numba.config.CACHE_DIR or user_cache) / "fbpick"
     for root in (chosen, Path(tempfile.gettempdir()) / f"fbpick-{os.getuid()}"):
@@ -107,3 +109,24 @@ def cache_folder() -> Path | None:
         except OSError:
             continue
     return None
+
+
+def _with_imports(module: str) -> set[str]:
+    """A module, and those of fbpick that it imports from, directly or not."""
+    found, waiting = set(), [module]
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found.add(name)
+            waiting += _imports(name)
+    return found
+
+
+@functools.cache
+def _imports(module: str) -> list[str]:
+    """Kernel modules import their helpers as `from fbpick.module import name`; a test checks it."""
+    return [name.decode() for name in re.findall(rb"\nfrom (fbpick\S*) import", _source(module))]
+
+
+@functools.cache
+def _source(module: str) -> bytes:
+    return Path(sys.modules[module].__file__ or "").read_bytes()

@@ -1,10 +1,9 @@
 """Turns a file's 32-bit words into float32 samples."""
 
 import numpy as np
-from numba import prange
 
-from fbpick.kernels.jit import helper, kernel, leaf, serial_kernel, signed
-from fbpick.kernels.lanes import (
+from fbpick.kernels.jit import helper, leaf, serial_kernel
+from fbpick.kernels.simd import (
     LANES,
     Lanes,
     bits_of,
@@ -23,8 +22,6 @@ from fbpick.kernels.lanes import (
 Raw = tuple[np.ndarray, int, int, bool, bool]
 
 _BLOCK_SAMPLES = 32
-# The squared peak of ambient noise is under this many times its power where it is quietest.
-_NOISE_ENERGY_RANGE = 120.0
 
 
 @helper
@@ -41,29 +38,29 @@ def _decode_lanes(bits: Lanes, is_ibm: bool, is_swapped: bool) -> Lanes:
 
 
 @leaf
-def _decode_span(
-    raw: Raw, row: int, first: int, stop: int, out: np.ndarray, out_row: int, shift: int
+def decode_span(
+    raw: Raw, trace: int, first: int, stop: int, out: np.ndarray, out_trace: int, shift: int
 ) -> None:
     """Put sample `i` in column `i + shift`. May write up to 15 columns more on either side."""
     words, first_word, _, is_ibm, is_swapped = raw
     last_load = words.shape[1] - first_word - LANES
     for sample in range(first, stop, LANES):
         at = min(sample, last_load)
-        values = _decode_lanes(load(words, row, first_word + at), is_ibm, is_swapped)
-        store(out, out_row, at + shift, values)
+        values = _decode_lanes(load(words, trace, first_word + at), is_ibm, is_swapped)
+        store(out, out_trace, at + shift, values)
 
 
 @serial_kernel
 def decode_traces(raw: Raw, out: np.ndarray) -> None:
     """Decode whole traces into `out`, which has at least 16 columns."""
-    for row in range(len(out)):
-        _decode_span(raw, row, 0, raw[2], out, row, 0)
+    for trace in range(len(out)):
+        decode_span(raw, trace, 0, raw[2], out, trace, 0)
 
 
 @leaf
 def _decode_blocks(
     raw: Raw,
-    rows: np.ndarray,
+    traces: np.ndarray,
     starts: np.ndarray,
     index: int,
     scratch: np.ndarray,
@@ -73,16 +70,19 @@ def _decode_blocks(
     words, first_word, _, is_ibm, is_swapped = raw
     block, following = (
         min(len(tile) // LANES * LANES, _BLOCK_SAMPLES),
-        min(index + 1, len(rows) - 1),
+        min(index + 1, len(traces) - 1),
     )
     for sample in range(0, len(tile), block):
         at = min(sample, len(tile) - block)
         for lane in range(LANES):
-            row, first = rows[index, lane], first_word + starts[index, lane] + at
-            next_row, next_first = rows[following, lane], first_word + starts[following, lane] + at
+            trace, first = traces[index, lane], first_word + starts[index, lane] + at
+            next_trace, next_first = (
+                traces[following, lane],
+                first_word + starts[following, lane] + at,
+            )
             for column in range(0, block, LANES):
-                prefetch(words, next_row, next_first + column)
-                values = _decode_lanes(load(words, row, first + column), is_ibm, is_swapped)
+                prefetch(words, next_trace, next_first + column)
+                values = _decode_lanes(load(words, trace, first + column), is_ibm, is_swapped)
                 store(scratch, lane, column, values)
         for column in range(0, block, 8):
             transpose_block(scratch, 0, column, tile, at + column, 0)
@@ -92,33 +92,33 @@ def _decode_blocks(
 @leaf
 def decode_tile(
     raw: Raw,
-    rows: np.ndarray,
+    traces: np.ndarray,
     starts: np.ndarray,
     index: int,
     live: np.ndarray,
     scratch: np.ndarray,
     tile: np.ndarray,
 ) -> None:
-    """Fill lane `j` of `tile` from sample `starts[index, j]` of trace `rows[index, j]`.
+    """Fill lane `j` of `tile` from sample `starts[index, j]` of trace `traces[index, j]`.
 
     Outside its `live` samples a trace holds its nearest live value, which makes no step.
-    `scratch` has 16 rows, and 48 more columns than the tile has rows.
+    `scratch` has 16 traces, each 48 samples longer than the tile.
     """
     length, is_inside = len(tile), len(tile) >= LANES
     for lane in range(LANES):
-        row = rows[index, lane]
-        is_inside &= live[row, 0] <= starts[index, lane] <= live[row, 1] - length
+        trace = traces[index, lane]
+        is_inside &= live[trace, 0] <= starts[index, lane] <= live[trace, 1] - length
     if is_inside:
-        _decode_blocks(raw, rows, starts, index, scratch, tile)
+        _decode_blocks(raw, traces, starts, index, scratch, tile)
         return
     for lane in range(LANES):
-        row, start = rows[index, lane], starts[index, lane]
-        first, stop = max(start, live[row, 0]), min(start + length, live[row, 1])
+        trace, start = traces[index, lane], starts[index, lane]
+        first, stop = max(start, live[trace, 0]), min(start + length, live[trace, 1])
         shift = LANES - start
         if first >= stop:
             scratch[lane, :] = 0.0
             continue
-        _decode_span(raw, row, first, stop, scratch, lane, shift)
+        decode_span(raw, trace, first, stop, scratch, lane, shift)
         held = splat(scratch[lane, first + shift])
         for column in range(first + shift - LANES, 0, -LANES):
             store(scratch, lane, column, held)
@@ -129,50 +129,3 @@ def decode_tile(
         at = min(sample, length - 8)
         transpose_block(scratch, 0, LANES + at, tile, at, 0)
         transpose_block(scratch, 8, LANES + at, tile, at, 8)
-
-
-@helper
-def _is_mute(raw: Raw, row: int, first: int, stop: int, window: int) -> bool:
-    """Whether noise follows the leading zeros, rather than the arrival itself."""
-    if stop - first < 4 * window:
-        return False
-    trace = np.empty((1, max(raw[2], LANES)), np.float32)
-    _decode_span(raw, row, first, stop, trace, 0, 0)
-    opening, quietest = 0.0, np.inf
-    for start in range(first, stop - window + 1, window):
-        mean, power = 0.0, 0.0
-        for sample in range(start, start + window):
-            value = np.float64(trace[0, sample])
-            mean += value / window
-            power += value * value / window
-        quietest = min(quietest, max(power - mean * mean, 0.0))
-        for sample in range(start, start + window * (start == first)):
-            opening = max(opening, (trace[0, sample] - mean) ** 2)
-    return opening < _NOISE_ENERGY_RANGE * quietest
-
-
-@helper
-def _live_span(raw: Raw, row: int, window: int, live: np.ndarray) -> None:
-    words, first_word, count, _, is_swapped = raw
-    unsigned = 0xFFFFFF7F if is_swapped else 0x7FFFFFFF
-    first, stop = 0, count
-    while first < count and words[row, first_word + first] & unsigned == 0:
-        first += 1
-    if first == count:
-        first, stop = 0, 0
-    while stop > first and words[row, first_word + stop - 1] & unsigned == 0:
-        stop -= 1
-    # A few zeros happen by chance in integer data.
-    shortest = max(3, window // 8)
-    is_muted = first >= shortest and _is_mute(raw, row, first, stop, window)
-    if stop > 0 and (count - stop < shortest or (first >= shortest and not is_muted)):
-        stop = count
-    live[row, 0] = first if is_muted else 0
-    live[row, 1] = stop
-
-
-@kernel
-def find_live_spans(raw: Raw, window: int, live: np.ndarray) -> None:
-    """The first and one past the last recorded sample of each trace: not muted, not padding."""
-    for row in prange(len(live)):
-        _live_span(raw, signed(row), window, live)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fbpick.kernels.jit import helper, leaf
-from fbpick.kernels.lanes import (
+from fbpick.kernels.simd import (
     LANES,
     Lanes,
     larger,
@@ -16,37 +16,45 @@ from fbpick.kernels.lanes import (
     to_float64,
     where,
 )
+from fbpick.kernels.tiles import FIRST
 
 # Added to both energies as a share of the trace's own, so that silence gives a ratio of 1.
-STABILISER = 1e-13
+_STABILISER = 1e-13
+_LEAST_ENERGY = 1e-37
 
 
 @helper
 def cumulative_energy(tile: np.ndarray, first: Lanes) -> np.ndarray:
-    """`sums[i]` is the energy of the live rows before row `i`, in float64."""
+    """`sums[i]` is the energy of the live samples before sample `i`, in float64."""
     sums = np.empty((len(tile) + 1, LANES), np.float64)
     running = to_float64(splat(0.0))
     store(sums, 0, 0, running)
-    for row in range(len(tile)):
-        value = to_float64(where(first <= row, load(tile, row, 0), 0.0))
+    for sample in range(len(tile)):
+        value = to_float64(where(first <= sample, load(tile, sample, 0), 0.0))
         running = running + value * value
-        store(sums, row + 1, 0, running)
+        store(sums, sample + 1, 0, running)
     return sums
 
 
 @helper
-def opening_power(sums: np.ndarray, first: np.ndarray, rows: int) -> Lanes:
-    """Mean energy of each lane's first `rows` live rows."""
+def opening_power(sums: np.ndarray, first: np.ndarray, samples: int) -> Lanes:
+    """Mean energy of each lane's first `samples` live samples."""
     power = np.empty((1, LANES), np.float32)
     for lane in range(LANES):
-        power[0, lane] = sums[min(int(first[lane]) + rows, len(sums) - 1), lane] / rows
+        power[0, lane] = sums[min(int(first[lane]) + samples, len(sums) - 1), lane] / samples
     return load(power, 0, 0)
 
 
 @leaf
 def energy_between(sums: np.ndarray, start: int, stop: int) -> Lanes:
-    """Energy of rows `start` up to `stop`, as far as the tile has them."""
+    """Energy of samples `start` up to `stop`, as far as the tile has them."""
     return to_float32(load(sums, min(stop, len(sums) - 1), 0) - load(sums, max(start, 0), 0))
+
+
+@leaf
+def energy_floor(sums: np.ndarray) -> Lanes:
+    """What to add to both energies of a ratio."""
+    return energy_between(sums, 0, len(sums) - 1) * _STABILISER + _LEAST_ENERGY
 
 
 @helper
@@ -62,11 +70,11 @@ def unrecorded_share(missing: Lanes) -> Lanes:
 
 
 @helper
-def padded(energy: Lanes, recorded_rows: Lanes, rows: int, opening: Lanes) -> Lanes:
+def padded(energy: Lanes, recorded_samples: Lanes, samples: int, opening: Lanes) -> Lanes:
     """Make up a window that reaches back past the record's start, at the recorded level."""
-    recorded = smaller(larger(recorded_rows, 1.0), rows)
-    floor = opening * unrecorded_share(1.0 - recorded / rows)
-    return energy + (rows - recorded) * larger(energy / recorded, floor)
+    recorded = smaller(larger(recorded_samples, 1.0), samples)
+    floor = opening * unrecorded_share(1.0 - recorded / samples)
+    return energy + (samples - recorded) * larger(energy / recorded, floor)
 
 
 @helper
@@ -77,25 +85,28 @@ def energy_ratio(
 
     `er[i] = sum(x[i..i+L]**2) / sum(x[i-L..i]**2)`; both sums include `i` (Wong, 2014).
     """
-    first = load(spans, 0, 0)
+    first = load(spans, FIRST, 0)
     sums = cumulative_energy(tile, first)
-    opening = opening_power(sums, spans[0], window + 1)
-    floor = energy_between(sums, 0, len(tile)) * STABILISER + 1e-37
-    full_from = int(spans[0].max()) + window
-    # The window after one row is the window before another, so each is kept for that long.
+    opening = opening_power(sums, spans[FIRST], window + 1)
+    floor = energy_floor(sums)
+    full_from = int(spans[FIRST].max()) + window
+    # The window after a sample is the window before a later one, so its energy is kept till then.
     kept, slot = np.empty((min(window, len(tile)), LANES), np.float32), 0
-    for row in range(len(tile)):
-        before, after = load(kept, slot, 0), energy_between(sums, row, row + window + 1)
+    for sample in range(len(tile)):
+        before, after = load(kept, slot, 0), energy_between(sums, sample, sample + window + 1)
         store(kept, slot, 0, after)
         slot = slot + 1 if slot + 1 < len(kept) else 0
-        if row < full_from:
+        if sample < full_from:
             before = padded(
-                energy_between(sums, row - window, row + 1), (row + 1) - first, window + 1, opening
+                energy_between(sums, sample - window, sample + 1),
+                (sample + 1) - first,
+                window + 1,
+                opening,
             )
         ratio = (after + floor) / (before + floor)
-        size = magnitude(load(tile, row, 0))
+        size = magnitude(load(tile, sample, 0))
         if amplitude_power > 0:
             ratio = ratio * size
         if amplitude_power > 1:
             ratio = ratio * size * size
-        store(out, row, 0, ratio)
+        store(out, sample, 0, ratio)

@@ -1,8 +1,11 @@
 """How kernels are compiled and given threads."""
 
 import functools
+import multiprocessing
+import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
@@ -17,6 +20,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 # A `prange` index is unsigned, and mixing it with signed integers would give floats.
 signed = cast(Callable[[int], int], np.int64)
+# On fewer samples, loading the parallel kernels takes longer than they save.
+WORTH_THREADS = 10_000_000
+_FIRST_PROCESS = os.getpid()
 _one_at_a_time = threading.Lock()
 _this_thread = threading.local()
 
@@ -39,7 +45,7 @@ def serial_kernel(function: Function) -> Function:
 def kernel(function: Function) -> Function:
     """Compile and cache a function that Python calls and whose outer loop is a `prange`.
 
-    A thread that has a range of gathers to itself runs a plain loop, which compiles much sooner.
+    It runs as a plain loop, which compiles much sooner, unless `use_threads` has given it cores.
     """
     serial = serial_kernel(function)
 
@@ -63,6 +69,14 @@ def kernel(function: Function) -> Function:
     return cast(Function, call)
 
 
-def use_threads(count: int) -> None:
-    """Give the `prange` loops that this thread starts `count` threads."""
-    _this_thread.count = count
+@contextmanager
+def use_threads(count: int, samples: int) -> Iterator[None]:
+    """Give this thread's `prange` loops `count` threads, if a batch of `samples` repays them."""
+    # GNU OpenMP aborts a forked process that starts threads after its parent has. The workers of
+    # a process pool have no idle cores in any case.
+    is_worker = os.getpid() != _FIRST_PROCESS or multiprocessing.parent_process() is not None
+    _this_thread.count = count if samples >= WORTH_THREADS and not is_worker else 1
+    try:
+        yield
+    finally:
+        _this_thread.count = 1

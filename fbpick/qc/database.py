@@ -13,7 +13,7 @@ import pyarrow as pa
 from fbpick.batch import Columns
 from fbpick.errors import OutputError
 from fbpick.gather import GEOMETRY_COLUMNS
-from fbpick.io.pick_table import PickTable
+from fbpick.io.tables.pick_table import PickTable
 from fbpick.units import metres_from
 
 _SETTINGS: dict[str, Any] = {

@@ -9,7 +9,7 @@ import pyarrow.csv
 
 from fbpick.errors import InputError
 from fbpick.gather import GEOMETRY_COLUMNS
-from fbpick.io.pick_table import PickTable
+from fbpick.io.tables.pick_table import PickTable
 from fbpick.qc.database import Database, in_one_unit, scratch_database
 
 _COLUMNS = ["ffid", "channel", *GEOMETRY_COLUMNS, "time_ms", "uncertainty_ms", "status"]

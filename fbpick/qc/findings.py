@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fbpick.io.pick_table import PickTable
+from fbpick.io.tables.pick_table import PickTable
 from fbpick.qc import suspects
 from fbpick.qc.totals import Totals, add_up
 from fbpick.qc.traveltime import Model, fit_model, refractors

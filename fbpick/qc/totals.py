@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fbpick.batch import Columns
-from fbpick.io.pick_table import PickTable
-from fbpick.io.table import TABLE_COLUMNS
+from fbpick.io.tables.columns import TABLE_COLUMNS
+from fbpick.io.tables.pick_table import PickTable
 from fbpick.picks import FLAG_NAMES, STATUS_NAMES
 from fbpick.qc.database import Database, in_one_unit, scratch_database
 

@@ -10,8 +10,8 @@ import numpy as np
 from fbpick.batch import Batch, Columns
 from fbpick.config.schema import Config
 from fbpick.errors import InputError
-from fbpick.io.pick_table import PickTable
-from fbpick.io.source import Source
+from fbpick.io.seismic.source import Source
+from fbpick.io.tables.pick_table import PickTable
 from fbpick.picks import join_columns
 from fbpick.qc.compare import join_keys
 from fbpick.qc.database import as_columns

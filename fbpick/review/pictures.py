@@ -13,8 +13,9 @@ from fbpick.batch import Batch, Columns, decoded_rows
 from fbpick.config.schema import Config
 from fbpick.errors import InputError
 from fbpick.gather import Gather
-from fbpick.io.pick_table import PickTable
-from fbpick.picking.pipeline import run_stages, to_picks
+from fbpick.io.tables.pick_table import PickTable
+from fbpick.picking.pipeline import pick_batch
+from fbpick.picking.settings import Settings
 from fbpick.picks import STATUS_NAMES, Picks
 from fbpick.qc.gather_plot import Overlay, View, draw_gather, draw_neighbourhoods
 from fbpick.review.find import Place, check_identity, headers_at, place_of, rows_for
@@ -98,14 +99,14 @@ def _as_gather(batch: Batch, start: int, stop: int, step: int) -> Gather:
 
 
 def _picked(batch: Batch, config: Config) -> Overlay:
-    state, quality = run_stages(batch, config), config.quality
+    picked, quality = pick_batch(batch, Settings(config)), config.quality
     cutoffs_db = {"low SNR under": quality.good_snr_db}
     if quality.min_snr_db != "none":
         cutoffs_db["dropped under"] = quality.min_snr_db
     return Overlay(
-        to_picks(state, config),
-        state.centre_ms,
-        state.half_width_ms,
+        picked.picks,
+        picked.centre_ms,
+        picked.half_width_ms,
         float(config.pick.period_ms),
         cutoffs_db,
     )

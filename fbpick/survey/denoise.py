@@ -9,12 +9,12 @@ from typing import BinaryIO
 import numpy as np
 
 from fbpick.config.schema import Config
+from fbpick.denoising.groups import Denoising, denoised
 from fbpick.errors import ConfigError, InputError
 from fbpick.io import atomic
-from fbpick.io.layout import Layout, ordered_type
-from fbpick.io.readers import DirectReader
-from fbpick.io.samples import to_ibm
-from fbpick.picking.denoise import Denoising, denoised
+from fbpick.io.seismic.layout import Layout, ordered_type
+from fbpick.io.seismic.readers import DirectReader
+from fbpick.io.seismic.samples import to_ibm
 from fbpick.survey.outputs import copy_bytes, refuse_other_container
 from fbpick.survey.survey import open_survey
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from fbpick.gather import GEOMETRY_COLUMNS
-from fbpick.io.probe import TEXT_BYTES, text_header
-from fbpick.io.source import Source
+from fbpick.io.seismic.probe import TEXT_BYTES, text_header
+from fbpick.io.seismic.source import Source
 from fbpick.survey.survey import Survey
 
 _RANGED = ("ffid", "channel", "delay_ms", *GEOMETRY_COLUMNS)

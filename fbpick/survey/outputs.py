@@ -9,14 +9,14 @@ import numpy as np
 from fbpick.batch import Batch
 from fbpick.config.schema import Config
 from fbpick.errors import ConfigError, OutputError
-from fbpick.io import in_place
 from fbpick.io.atomic import atomic_path, publish
-from fbpick.io.header_picks import HeaderPicks
-from fbpick.io.layout import Layout
-from fbpick.io.parquet import as_records, write_parquet
-from fbpick.io.readers import DirectReader
-from fbpick.io.source import Source
-from fbpick.io.table import csv_header, csv_rows, table_columns, table_names
+from fbpick.io.headers import in_place
+from fbpick.io.headers.header_picks import HeaderPicks
+from fbpick.io.seismic.layout import Layout
+from fbpick.io.seismic.readers import DirectReader
+from fbpick.io.seismic.source import Source
+from fbpick.io.tables.columns import csv_header, csv_rows, table_columns, table_names
+from fbpick.io.tables.parquet import as_records, write_parquet
 from fbpick.picks import Picks
 from fbpick.survey.journal import Journal
 from fbpick.survey.record import input_digest, read_record

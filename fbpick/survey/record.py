@@ -10,7 +10,7 @@ from fbpick.config.load import RECORD_FORMAT, read_toml
 from fbpick.config.schema import Config, as_tables
 from fbpick.errors import ConfigError
 from fbpick.io.atomic import atomic_path
-from fbpick.io.digest import sample_digest
+from fbpick.io.seismic.digest import sample_digest
 from fbpick.survey.summary import Summary
 from fbpick.survey.survey import Survey
 

@@ -4,7 +4,8 @@ from contextlib import closing
 from pathlib import Path
 
 from fbpick.errors import InputError
-from fbpick.io import atomic, in_place
+from fbpick.io import atomic
+from fbpick.io.headers import in_place
 from fbpick.survey.journal import Journal
 from fbpick.survey.record import record_path
 

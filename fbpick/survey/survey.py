@@ -11,8 +11,8 @@ import numpy as np
 from fbpick.batch import Batch
 from fbpick.config.schema import Config
 from fbpick.errors import InputError, unreadable
-from fbpick.io.side_geometry import side_geometry
-from fbpick.io.source import SEISMIC_SUFFIXES, Source, open_source
+from fbpick.io.seismic.side_geometry import side_geometry
+from fbpick.io.seismic.source import SEISMIC_SUFFIXES, Source, open_source
 
 logger = logging.getLogger("fbpick")
 
@@ -54,14 +54,16 @@ class Survey:
 
     def resolve(self, config: Config) -> Config:
         """The config with each `auto` settled. An input setting on which files differ stays."""
-        from fbpick.picking.calibrate import calibrate
+        from fbpick.picking.calibration.resolve import calibrate
+        from fbpick.picking.settings import Settings
 
         shared = {}
         for key in fields(config.input):
             values = {getattr(source.settings, key.name) for source in self.sources}
             if len(values) == 1:
                 shared[key.name] = values.pop()
-        return calibrate(self.sample, replace(config, input=replace(config.input, **shared)))
+        config = replace(config, input=replace(config.input, **shared))
+        return calibrate(self.sample, Settings(config)).config
 
     def log_warnings(self) -> None:
         """Tell the user what looks suspect, once where a folder's files say the same."""

@@ -7,12 +7,9 @@ import numpy as np
 
 from fbpick.batch import Batch
 from fbpick.config.schema import Config
-from fbpick.io.source import Source
+from fbpick.io.seismic.source import Source
 from fbpick.picks import STATUS_NAMES, Picks
 from fbpick.survey.survey import Survey
-
-# With fewer samples than this, starting threads takes longer than they save.
-_WORTH_THREADS = 200_000_000
 
 Encoder = Callable[[Source, Batch, Picks], bytes]
 
@@ -49,12 +46,13 @@ def pick_range(task: Task, threads: int = 1) -> Result:
     """Pick a range, with `threads` for the kernels' parallel loops."""
     from fbpick.kernels.jit import use_threads
     from fbpick.picking.pipeline import pick_batch
+    from fbpick.picking.settings import Settings
 
     batch = task.source.batch(task.start, task.stop)
     if batch is None:
         return Result()
-    use_threads(threads if len(batch) * batch.samples >= _WORTH_THREADS else 1)
-    picks = pick_batch(batch, task.config)
+    with use_threads(threads, len(batch) * batch.samples):
+        picks = pick_batch(batch, Settings(task.config)).picks
     counts = np.bincount(picks._status, minlength=len(STATUS_NAMES))
     payload = task.encode(task.source, batch, picks)
     return Result(payload, len(batch.bounds) - 1, tuple(counts.tolist()))

@@ -5,6 +5,8 @@ import itertools
 import numba
 import numpy as np
 import pytest
+from fbpick.kernels.line import Wavelet
+from fbpick.kernels.scouts import choose_scouts
 
 from fbpick.kernels import (
     align,
@@ -19,8 +21,6 @@ from fbpick.kernels import (
     statics,
     trend,
 )
-from fbpick.kernels.line import Wavelet
-from fbpick.kernels.scouts import choose_scouts
 from tests.support import as_tiles, as_traces
 
 

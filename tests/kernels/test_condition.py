@@ -4,7 +4,7 @@ from scipy import signal
 
 from fbpick.batch import Samples
 from fbpick.kernels import condition
-from fbpick.picking.filters import band_pass, biquad, cuts_hz
+from fbpick.picking.conditioning.butterworth import band_pass, biquad, cuts_hz
 from tests.support import as_tiles, as_traces
 
 TRACES = np.random.default_rng(1).normal(3, 2, (16, 203)).astype(np.float32)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fbpick.batch import Samples, decoded
-from fbpick.io.samples import to_ibm
+from fbpick.io.seismic.samples import to_ibm
 from fbpick.kernels.decode import find_live_spans
 
 

@@ -6,8 +6,8 @@ from obspy.signal.trigger import modified_energy_ratio
 from scipy.signal import hilbert
 
 from fbpick.kernels import measure
-from fbpick.kernels.methods import Options
-from fbpick.picking.detect import method_module
+from fbpick.picking.timing.attributes import Options
+from fbpick.picking.timing.single_trace import method_module
 from tests.kernels import formulas
 from tests.support import as_tiles, as_traces
 

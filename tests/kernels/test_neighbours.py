@@ -1,7 +1,7 @@
 import numpy as np
+from fbpick.kernels.lines import mark_lines
 
 from fbpick.kernels import neighbours
-from fbpick.kernels.lines import mark_lines
 
 BOUNDS = np.array([0, 12, 30])
 

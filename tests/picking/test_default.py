@@ -12,7 +12,7 @@ import fbpick
 from fbpick import synthetic
 from fbpick.batch import Batch
 from fbpick.gather import GEOMETRY_COLUMNS
-from fbpick.picking.calibrate import calibrate
+from fbpick.picking.calibration.resolve import calibrate
 from fbpick.synthetic import wavelet
 from tests.support import picked, small_survey, write_segy
 

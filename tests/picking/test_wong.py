@@ -4,7 +4,7 @@ import pytest
 import fbpick
 from fbpick.batch import Batch
 from fbpick.picking.corridor import hyperbolas
-from fbpick.picking.state import Settings
+from fbpick.picking.settings import Settings
 from fbpick.synthetic import wavelet
 
 OFFSET_M = np.linspace(0, 3400, 137)

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from fbpick import synthetic
-from fbpick.io.header_picks import HeaderPicks
+from fbpick.io.headers.header_picks import HeaderPicks
 from tests.support import fbpick, read_table, small_survey, start_fbpick, write_segy
 
 OUTPUTS = {
@@ -24,7 +24,7 @@ OUTPUTS = {
 HARNESS = """
 import os, pkgutil, resource, sys
 from fbpick.cli.main import main
-from fbpick.io import source
+from fbpick.io.seismic import source
 from fbpick.survey import journal
 source._MOST_RANGE_TRACES, journal._LONGEST_CHECKPOINT_S = 32, 0
 place, name, calls, number, most_bytes = sys.argv[1:6]
@@ -50,7 +50,7 @@ MOMENTS = {
 
 @pytest.fixture(autouse=True)
 def small_ranges(monkeypatch):
-    monkeypatch.setattr("fbpick.io.source._MOST_RANGE_TRACES", 32)
+    monkeypatch.setattr("fbpick.io.seismic.source._MOST_RANGE_TRACES", 32)
 
 
 @pytest.fixture
@@ -167,8 +167,8 @@ def test_two_runs_on_one_file_cannot_interleave(original):
 def test_a_file_over_4_gib(tmp_path):
     """All but its first and last shots are a hole, which takes no disk."""
     from fbpick.config.schema import Config
-    from fbpick.io.readers import DirectReader
-    from fbpick.io.source import open_source
+    from fbpick.io.seismic.readers import DirectReader
+    from fbpick.io.seismic.source import open_source
 
     traces, words, true_ms = small_survey()
     data = write_segy("big.sgy", np.pad(traces, ((0, 0), (0, 60_000 - 300))), words).read_bytes()

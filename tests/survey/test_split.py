@@ -27,7 +27,7 @@ def expected():
 
 @pytest.fixture
 def small_ranges(expected, monkeypatch):
-    monkeypatch.setattr("fbpick.io.source._MOST_RANGE_TRACES", 30)
+    monkeypatch.setattr("fbpick.io.seismic.source._MOST_RANGE_TRACES", 30)
 
 
 @pytest.mark.parametrize("options", [["--threads", 2], ["--threads", 7], ["--scheduler", "local"]])
@@ -46,7 +46,7 @@ def test_the_run_record_and_the_api_give_the_same_picks(expected):
 
 
 def test_a_prange_loop_gives_what_a_plain_one_does():
-    from fbpick.picking.calibrate import calibrate
+    from fbpick.picking.calibration.resolve import calibrate
     from fbpick.picking.pipeline import pick_batch
 
     batch = Batch.of(next(synthetic.shots(synthetic.Design()))[0])
@@ -88,7 +88,7 @@ def test_forked_workers_even_if_one_dies(expected):
     code = """
 import os
 from fbpick.cli.main import main
-from fbpick.io import source
+from fbpick.io.seismic import source
 from fbpick.survey import forks
 source._MOST_RANGE_TRACES, parent, usual = 30, os.getpid(), forks.pick_range
 def pick_range(task):

@@ -1,0 +1,1 @@
+"""Aligns neighbouring traces on their picks, and separates their shared signal from noise."""

@@ -1,0 +1,1 @@
+"""Picks as trace header words, and safe writes to the headers of a survey."""

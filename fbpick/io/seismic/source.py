@@ -1,0 +1,194 @@
+"""One probed input file, and the batches of whole gathers that it yields."""
+
+import stat
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from fbpick.batch import PIECE_BYTES, Batch, Columns
+from fbpick.config.schema import Input
+from fbpick.errors import InputError, unreadable
+from fbpick.gather import MAX_GATHER_TRACES
+from fbpick.io.seismic import geometry, seg2
+from fbpick.io.seismic.framing import Peek, varying_length
+from fbpick.io.seismic.grouping import Grouping, choose_grouping, too_large
+from fbpick.io.seismic.layout import Findings, Layout
+from fbpick.io.seismic.probe import NotThisContainerError, probe_segy, probe_su
+from fbpick.io.seismic.readers import DirectReader, Reader, SegyioReader
+from fbpick.io.seismic.side_geometry import side_geometry
+from fbpick.picks import join_columns
+from fbpick.segy_fields import TRACE_WORDS
+from fbpick.units import METRES_PER_UNIT
+
+SEISMIC_SUFFIXES = (".sgy", ".segy", ".seg", ".su", ".seg2", ".sg2", ".dat")
+_WORD_NAMES = tuple(TRACE_WORDS)
+_SAMPLED_RUNS = 4
+_MOST_RANGE_TRACES = 16_384
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file with every guess settled. It holds nothing open, so workers can share it."""
+
+    layout: Layout
+    settings: Input
+    grouping: Grouping
+    findings: Findings
+
+    @property
+    def metres_per_unit(self) -> float:
+        """The file's unit of length."""
+        return METRES_PER_UNIT[self.settings.length_unit]
+
+    def ranges(self) -> range:
+        """The first trace of each range. A range owns the gathers that begin within it."""
+        step = min(max(PIECE_BYTES // (4 * self.layout.samples + 240), 1), _MOST_RANGE_TRACES)
+        return range(0, self.layout.traces, step)
+
+    def reader(self) -> Reader:
+        """A reader for one thread."""
+        return _reader(self.layout, self.settings)
+
+    def batch(self, start: int, stop: int) -> Batch | None:
+        """The gathers that begin from trace `start` up to `stop`, or None where none does."""
+        reader, count = self.reader(), self.layout.traces
+        stop = min(stop, count)
+        start = self.grouping.next_start(reader, start, stop)
+        if start == stop:
+            return None
+        stop = self.grouping.next_start(reader, stop, min(stop + MAX_GATHER_TRACES, count))
+        words = reader.words(start, stop, _WORD_NAMES)
+        begins = np.flatnonzero(self.grouping.changes(words, start, stop)) + 1
+        bounds = np.concatenate([[0], begins, [stop - start]])
+        if bounds[-1] - bounds[-2] > MAX_GATHER_TRACES:
+            raise too_large(self.layout, start + int(bounds[-2]))
+        self._check_time_axis(words, start)
+        return Batch(
+            self._headers(words, bounds, start),
+            bounds,
+            self.layout.dt_ms,
+            self.layout.samples,
+            lambda first, last: reader.samples(start + first, start + last),
+            self.metres_per_unit,
+        )
+
+    def batches(self) -> Iterator[Batch]:
+        """All gathers, in file order."""
+        ranges = self.ranges()
+        return filter(None, (self.batch(start, start + ranges.step) for start in ranges))
+
+    def gather_at(self, trace: int) -> Batch:
+        """The gather that holds a trace."""
+        start = self.grouping.last_start(self.reader(), trace, trace - MAX_GATHER_TRACES)
+        batch = self.batch(start, start + 1)
+        if batch is None:
+            raise too_large(self.layout, start)
+        return batch
+
+    def _headers(self, words: Columns, bounds: np.ndarray, start: int) -> Columns:
+        columns = geometry.positions(words, bounds, self.settings)
+        headers = {
+            "trace": np.arange(start, start + bounds[-1]),
+            **{
+                name: words[name].astype(np.int64, copy=False)
+                for name in ("ffid", "channel", "kind")
+            },
+            "delay_ms": geometry.delays_ms(words, self.layout, self.settings),
+            **columns,
+            "offset": geometry.offsets(words, columns, bounds, self.settings),
+        }
+        if self.settings.geometry_csv:
+            side_geometry(Path(self.settings.geometry_csv)).apply(headers, self.settings)
+        return headers
+
+    def _check_time_axis(self, words: Columns, start: int) -> None:
+        """The probe sees a sample of headers; this sees the rest as they stream past."""
+        layout = self.layout
+        for name, usual in (("samples", layout.samples_word), ("interval", layout.interval_word)):
+            odd = np.flatnonzero((words[name] != usual) & (words[name] != 0))
+            if not usual or not len(odd):
+                continue
+            trace, value = start + int(odd[0]), int(words[name][odd[0]])
+            if name == "samples":
+                varying_length(layout.path, trace, value, usual)
+            raise InputError(
+                f"{layout.path}: the sample interval changes from {usual} to {value} us at trace "
+                f"{trace:,}. Split the file there; if only the headers are wrong, set input.dt_ms."
+            )
+
+
+def open_source(path: Path, settings: Input) -> Source:
+    """Probe a file and settle every `auto` of the input settings."""
+    findings = Findings()
+    layout = _probe(path, settings, findings)
+    reader = _reader(layout, settings)
+    length = min(max(PIECE_BYTES // 2 // layout.trace_bytes, 2), 3000)
+    starts = np.linspace(0, layout.traces - length, _SAMPLED_RUNS).astype(np.int64).tolist()
+    if layout.traces <= length * _SAMPLED_RUNS:
+        starts, length = [0], layout.traces
+    sample = [reader.words(start, start + length, _WORD_NAMES) for start in starts]
+    if layout.container == "seg2" and settings.gather_key == "auto":
+        settings = replace(settings, gather_key=("file",))
+    grouping = choose_grouping(sample, layout, settings, findings)
+    settings = replace(
+        geometry.resolve_geometry(join_columns(sample), layout, settings, findings),
+        container=layout.container,
+        byte_order=layout.byte_order,
+        # SEG-2 states each trace's own format.
+        sample_format=settings.sample_format
+        if layout.container == "seg2"
+        else layout.sample_format,
+        samples=layout.samples,
+        dt_ms=layout.dt_ms,
+        gather_key=grouping.keys,
+    )
+    return Source(layout, settings, grouping, findings)
+
+
+def _reader(layout: Layout, settings: Input) -> Reader:
+    if layout.container == "seg2":
+        return seg2.Seg2Reader(layout, settings)
+    return (SegyioReader if settings.reader == "segyio" else DirectReader)(layout, settings)
+
+
+def _probe(path: Path, settings: Input, findings: Findings) -> Layout:
+    try:
+        if not stat.S_ISREG(path.stat().st_mode):
+            raise InputError(f"{path}: not a regular file. Give the path of a SEG-Y file on disk.")
+        with path.open("rb", buffering=0) as file:
+            peek = Peek(path, file)
+            if not peek.size:
+                raise InputError(f"{path}: the file is empty. Copy or export it again.")
+            return _probe_container(peek, settings, findings)
+    except OSError as error:
+        raise unreadable(path, error) from None
+
+
+def _is_seg2(peek: Peek) -> bool:
+    """By its mark, and a revision that tells it from an SU trace number with the same bytes."""
+    return peek.read(0, 2) in seg2.MARKS and peek.read(2, 2) in (b"\1\0", b"\0\1")
+
+
+def _probe_container(peek: Peek, settings: Input, findings: Findings) -> Layout:
+    """SU has no mark of its own, so it is tried first when named so, and otherwise last."""
+    if settings.container == "seg2" or (settings.container == "auto" and _is_seg2(peek)):
+        return seg2.probe_seg2(peek, settings, findings)
+    named_su = peek.path.suffix.lower() == ".su" or settings.container == "su"
+    containers = ["su", "segy"] if named_su else ["segy", "su"]
+    errors = []
+    for container in containers if settings.container == "auto" else [settings.container]:
+        found = Findings()
+        try:
+            if container == "su":
+                layout = probe_su(peek, settings, found, named_su)
+            else:
+                layout = probe_segy(peek, settings, found)
+        except InputError as error:
+            errors.append(error)
+        else:
+            findings.reasons += found.reasons
+            findings.warnings += found.warnings
+            return layout
+    raise min(errors, key=lambda error: isinstance(error, NotThisContainerError))

@@ -1,0 +1,61 @@
+"""Small copies of sampled gathers, on which settings can be tried many times over."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from fbpick.batch import Batch, Columns, Samples, piece_traces
+from fbpick.picks import join_columns
+
+_RUN_TRACES = 32
+_RUNS = 6
+_MOST_BYTES = 48 << 20
+
+
+def excerpts(batches: Iterable[Batch]) -> list[Batch]:
+    """Each single-gather batch cut down and held in memory; joined where they are stored alike."""
+    alike: dict[tuple[Any, ...], list[tuple[Columns, np.ndarray]]] = {}
+    held_bytes = 0
+    for batch in batches:
+        runs = _chosen_runs(batch)
+        words = []
+        for start, stop in runs:
+            samples = batch.read(start, stop)
+            words.append(samples.words.copy())
+        traces = np.concatenate([np.arange(start, stop) for start, stop in runs])
+        headers = {name: column[traces] for name, column in batch.headers.items()}
+        key = (batch.dt_ms, batch.metres_per_unit, words[0].shape[1], *samples.raw[1:])
+        alike.setdefault(key, []).append((headers, np.concatenate(words)))
+        held_bytes += sum(part.nbytes for part in words)
+        if held_bytes > _MOST_BYTES:
+            break
+    return [_joined(key, parts) for key, parts in alike.items()]
+
+
+def _joined(key: tuple[Any, ...], parts: list[tuple[Columns, np.ndarray]]) -> Batch:
+    dt_ms, metres_per_unit, _, first_word, count, is_ibm, is_swapped = key
+    words = np.concatenate([words for _, words in parts])
+    words.flags.writeable = False
+    return Batch(
+        join_columns([headers for headers, _ in parts]),
+        np.cumsum([0, *(len(words) for _, words in parts)]),
+        dt_ms,
+        count,
+        lambda start, stop: Samples(words[start:stop], first_word, count, is_ibm, is_swapped),
+        metres_per_unit,
+    )
+
+
+def _chosen_runs(batch: Batch) -> list[tuple[int, int]]:
+    """Runs of neighbours from all over the gather, one of them at the source."""
+    count, most = len(batch), min(_RUNS * _RUN_TRACES, piece_traces(batch.samples))
+    if count <= most:
+        return [(0, count)]
+    if not np.isfinite(batch.offset_m).all():
+        return [((count - most) // 2, (count + most) // 2)]
+    length = most // _RUNS
+    spread = np.linspace(0, count // length - 1, _RUNS).astype(np.int64)
+    nearest = min(int(np.argmin(batch.offset_m)) // length, count // length - 1)
+    spread[np.argmin(np.abs(spread - nearest))] = nearest
+    return [(run * length, (run + 1) * length) for run in sorted(set(spread.tolist()))]

@@ -1,0 +1,78 @@
+"""Estimates from the waveforms of sampled traces: the dominant period, and hum."""
+
+import numpy as np
+
+from fbpick.kernels.numerics import (
+    NEGLIGIBLE,
+    ROUND_UP,
+    TINY,
+    rounded,
+)
+from fbpick.picking.parameters import Group
+
+# The lower count of cycles is accepted only where many of the traces hum.
+_USUAL_HUM_CYCLES, _FEWEST_HUM_CYCLES = 8, 4
+# A Hann window spreads a line over this many natural bins.
+_HANN_BANDWIDTH = 1.5
+
+
+def periods(traces: np.ndarray, zero_level: float) -> np.ndarray:
+    """Four times the first zero of each autocorrelation, in samples: a sinusoid's period."""
+    count = traces.shape[1]
+    spectra = np.fft.rfft(traces, 1 << (2 * count - 1).bit_length())
+    lagged = np.fft.irfft(spectra.real**2 + spectra.imag**2)[:, :count]
+    # A stretch of one sign only nears zero, so a small level stands in for the crossing.
+    lagged = lagged[lagged[:, 0] > 0]
+    lagged -= zero_level * lagged[:, :1]
+    lagged = lagged[lagged.min(axis=1) < 0]
+    every, lag = np.arange(len(lagged)), np.argmax(lagged <= 0, axis=1)
+    return 4 * (lag - lagged[every, lag] / (lagged[every, lag] - lagged[every, lag - 1]))
+
+
+def arrival_periods(
+    traces: np.ndarray, onsets: np.ndarray, period: float, rule: Group
+) -> np.ndarray:
+    """The periods just after the onsets, on the clearer half of the traces; all in samples."""
+    length = max(int(min(rule.window * period, traces.shape[1]) + ROUND_UP), 6)
+    samples = rounded(onsets)[:, None] + np.arange(-length, length)
+    around = np.take_along_axis(traces, samples.clip(0, traces.shape[1] - 1), axis=1)
+    around -= around[:, length // 2 : length].mean(axis=1, keepdims=True)
+    noise, signal = around[:, : 3 * length // 4], around[:, length:]
+    noise_share = np.sum(noise**2, axis=1) / (np.sum(around**2, axis=1) + TINY)
+    taper = np.minimum(2 * np.cos(np.linspace(0, np.pi / 2, length)) ** 2, 1).astype(np.float32)
+    return periods(
+        signal[np.argsort(noise_share, kind="stable")[: len(signal) // 2 + 1]] * taper,
+        rule.zero_level,
+    )
+
+
+def hum_lines(traces: np.ndarray, hum: Group) -> np.ndarray:
+    """Where one spectral line rules the end of a trace, its frequency in cycles a sample; else NaN."""
+    count = min(traces.shape[1] // 2, 2048)
+    if count < 4 * _FEWEST_HUM_CYCLES:
+        return np.full(len(traces), np.nan)
+    ends, size = traces[:, -count:], 1 << (2 * count - 1).bit_length()
+    ends = (ends - ends.mean(axis=1, keepdims=True)) * np.hanning(count).astype(np.float32)
+    spectra = np.fft.rfft(ends, size)
+    power, every = spectra.real**2 + spectra.imag**2 + TINY, np.arange(len(traces))
+    top = np.argmax(power[:, 1:-1], axis=1) + 1
+    before, at, after = (np.log(power[every, top + step]) for step in (-1, 0, 1))
+    line = (top + (before - after) / 2 / np.minimum(before - 2 * at + after, -NEGLIGIBLE)) / size
+    is_line = _HANN_BANDWIDTH * size / count * power[every, top] > hum.line_share * power.sum(
+        axis=1
+    )
+    # Ringing surface waves make lines too, but they die away.
+    early, late = (np.var(half, axis=1) + TINY for half in np.array_split(ends, 2, axis=1))
+    is_line &= np.abs(np.log(early / late)) < hum.steady
+    fewest = _FEWEST_HUM_CYCLES if is_line.sum() > len(traces) / 4 else _USUAL_HUM_CYCLES
+    return np.where(is_line & (line * count >= fewest), line, np.nan)
+
+
+def common_line(lines: np.ndarray, hum: Group) -> float | None:
+    """The frequency that enough of the traces hum at, if there is one."""
+    found = np.sort(lines[np.isfinite(lines)])
+    alike = np.searchsorted(found, found * (1 + hum.same_line)) - np.arange(len(found))
+    if alike.max(initial=0) < max(hum.trace_share * len(lines), 2):
+        return None
+    first = int(np.argmax(alike))
+    return float(found[first + alike[first] // 2])

@@ -1,0 +1,1 @@
+"""Stage 1: decode and filter windows of traces, and remove spikes, hum and crosstalk."""

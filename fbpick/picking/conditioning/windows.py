@@ -1,0 +1,173 @@
+"""Cuts filtered, normalised and weighted windows from traces, and reports the damaged ones."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fbpick.kernels.numerics import SLACK
+from fbpick.kernels.simd import LANES
+from fbpick.kernels.tiles import FIRST, STOP, by_lane, empty_tiles
+from fbpick.picking.conditioning import tile_filter
+from fbpick.picking.conditioning.butterworth import band_pass, cuts_hz
+from fbpick.picking.conditioning.hum import cancel_hum
+from fbpick.picking.conditioning.recording import Piece, Recording
+from fbpick.picking.parameters import Group
+from fbpick.picking.results import flag_where, has_flag
+from fbpick.picking.settings import Settings, whole_steps
+from fbpick.picks import Flag
+
+_CACHE_BYTES = 6 << 20
+_FEWEST_SAMPLES = 8
+_FLAT_TOPS_OF_CLIPPING = 3
+# In samples: keeps a start that falls on a sample from being rounded to the one before.
+_START_SLACK = 1e-3
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Conditioned stretches of some traces, as tiles. Other arrays have one entry for each trace."""
+
+    traces: np.ndarray  # indices into the batch
+    tiles: np.ndarray
+    spans: np.ndarray  # by tile: see `kernels.tiles`
+    start_ms: np.ndarray  # the time of each window's first sample
+    dt_ms: float  # after decimation
+    ranges: np.ndarray  # from the least to the greatest sample, as recorded
+    flags: np.ndarray  # the damage that was found
+
+    def samples_at(self, time_ms: np.ndarray) -> np.ndarray:
+        """Times as fractional samples."""
+        return (time_ms - self.start_ms) / self.dt_ms
+
+    def times_at(self, samples: np.ndarray) -> np.ndarray:
+        """Fractional samples as times."""
+        return self.start_ms + samples * self.dt_ms
+
+    def by_trace(self, by_lane: np.ndarray) -> np.ndarray:
+        """A `[tile, lane]` array as one value for each trace."""
+        return by_lane.ravel()[: len(self.traces)]
+
+    def as_traces(self) -> np.ndarray:
+        """The samples as `[trace, sample]`."""
+        return self.tiles.transpose(0, 2, 1).reshape(-1, self.tiles.shape[1])[: len(self.traces)]
+
+    def usable(self, settings: Settings) -> np.ndarray:
+        """Whether each window is free of the damage that keeps a trace from being picked."""
+        return ~has_flag(self.flags, settings.killing_flags)
+
+    def limits(self, earliest_ms: np.ndarray, latest_ms: np.ndarray) -> np.ndarray:
+        """The first and last recorded sample within these times, by tile."""
+        low = np.fmax(by_lane(self.samples_at(earliest_ms)) - SLACK, self.spans[:, FIRST])
+        high = np.fmin(by_lane(self.samples_at(latest_ms)) + SLACK, self.spans[:, STOP] - 1)
+        return np.stack([np.ceil(low), np.floor(high)], axis=1).astype(np.float32)
+
+
+def cached_runs(traces: np.ndarray, samples: float) -> list[np.ndarray]:
+    """Runs of traces whose windows, so many samples long, stay in the processor's cache."""
+    run = LANES * max(int(_CACHE_BYTES / (4 * LANES * max(samples, 1))), 1)
+    return [traces[first : first + run] for first in range(0, len(traces), run)]
+
+
+def cut_windows(
+    recording: Recording,
+    piece: Piece,
+    traces: np.ndarray,
+    settings: Settings,
+    *,
+    step: int = 1,
+    span_ms: tuple[np.ndarray, float] | None = None,
+    quiet_ms: np.ndarray | None = None,
+    narrowed: tuple[float, float] | None = None,
+) -> Windows:
+    """Condition some traces of a piece, averaging each `step` samples into one.
+
+    `span_ms` is a start time for each trace and one length; without it, traces are taken whole.
+    Hum is fitted up to the times in `quiet_ms`, or else over each window's opening. The band may
+    be `narrowed` to two multiples of the dominant frequency.
+    """
+    batch, hum_hz = recording.batch, settings.config.condition.hum_hz
+    dt_ms, delay_ms = step * batch.dt_ms, batch.headers["delay_ms"][traces]
+    starts, length = np.zeros(len(traces), np.int64), -(-batch.samples // step)
+    if span_ms is not None and (wanted := whole_steps(span_ms[1], dt_ms)) < length:
+        length = wanted
+        starts = np.floor((span_ms[0] - delay_ms) / batch.dt_ms + _START_SLACK)
+        starts = starts.clip(0, batch.samples - length * step).astype(np.int64)
+    length = max(length, _FEWEST_SAMPLES)
+    start_ms = delay_ms + (starts + (step - 1) / 2) * batch.dt_ms
+    live = ((recording.live[traces] - starts[:, None] + step - 1) // step).clip(0, length)
+    spans = np.stack([by_lane(part) for part in (*live.T, -start_ms / dt_ms)], axis=1)
+    spans, tiles = spans.astype(np.float32), empty_tiles(len(spans), length)
+    health = np.empty((len(spans), tile_filter.HEALTH_MEASURES, LANES), np.float32)
+    tile_filter.condition_tiles(
+        piece.samples.raw,
+        by_lane(traces - piece.start),
+        by_lane(starts),
+        recording.live[piece.start : piece.stop],
+        spans,
+        _recipe(settings, step, dt_ms, narrowed),
+        tiles,
+        health,
+    )
+    health = health.transpose(1, 0, 2).reshape(tile_filter.HEALTH_MEASURES, -1)[:, : len(traces)]
+    ranges, flags = health[tile_filter.RANGE], _damage(health)
+    windows = Windows(traces, tiles, spans, start_ms, dt_ms, ranges, flags)
+    if isinstance(hum_hz, str):
+        return windows
+    has_hum = _remove_hum(windows, 1e3 / hum_hz / dt_ms, quiet_ms, settings.parameters.hum)
+    # In a narrow band, plain noise can pass for hum.
+    return replace(windows, flags=flags | flag_where(Flag.HUM, has_hum & (not narrowed)))
+
+
+def _recipe(
+    settings: Settings, step: int, dt_ms: float, narrowed: tuple[float, float] | None
+) -> tile_filter.Recipe:
+    condition, damage = settings.config.condition, settings.parameters.damage
+    band_hz = None if isinstance(condition.band_hz, str) else cuts_hz(condition.band_hz)
+    if band_hz and narrowed:
+        low_hz, high_hz = np.clip(np.array(narrowed) * 1e3 / settings.period_ms, *band_hz)
+        band_hz = (low_hz, high_hz) if low_hz < high_hz else band_hz
+    forward, backward = band_pass(band_hz, dt_ms, settings.is_zero_phase)
+    has_low_cut = band_hz and band_hz[0]
+    return tile_filter.Recipe(
+        step=step,
+        despike=condition.despike,
+        spike_over_neighbours=damage.spike_over_neighbours,
+        spike_over_recent=damage.spike_over_recent,
+        # Removing the opening level gives a low cut the least transient. With none, remove the mean.
+        baseline_samples=whole_steps(settings.period_ms / 4, dt_ms, 2) if has_low_cut else 0,
+        # Stacks and correlations need traces of one size.
+        normalize=condition.normalize or settings.is_coherent,
+        forward=forward,
+        backward=backward,
+        taper_samples=float(condition.taper_ms) / dt_ms if condition.time_weight else 0.0,
+    )
+
+
+def _remove_hum(
+    windows: Windows, cycle: float, quiet_ms: np.ndarray | None, hum: Group
+) -> np.ndarray:
+    """Subtract hum of `cycle` samples from the new tiles; return which traces had it."""
+    if cycle < hum.fewest_samples:
+        return np.zeros(len(windows.traces), bool)
+    quiet = windows.spans[:, : STOP + 1].copy()
+    stop = quiet[:, FIRST] + hum.fit_cycles * cycle
+    if quiet_ms is not None:
+        stop = by_lane(windows.samples_at(quiet_ms))
+    quiet[:, STOP] = np.minimum(quiet[:, STOP], stop)
+    phase = np.arange(windows.tiles.shape[1]) * (2 * np.pi / cycle)
+    waves = np.stack([np.cos(phase), np.sin(phase)], axis=1).astype(np.float32)
+    found = np.empty((len(quiet), LANES), np.float32)
+    cancel_hum(windows.tiles, quiet, waves, hum.fewest_cycles * cycle, hum.explained, found)
+    return windows.by_trace(found) > 0
+
+
+def _damage(health: np.ndarray) -> np.ndarray:
+    is_non_finite = health[tile_filter.NON_FINITE] > 0
+    is_shifted = np.abs(health[tile_filter.BASELINE]) > health[tile_filter.RANGE]
+    return (
+        flag_where(Flag.NON_FINITE, is_non_finite)
+        | flag_where(Flag.DEAD, (health[tile_filter.GAIN] == 0) & ~is_non_finite)
+        | flag_where(Flag.CLIPPED, health[tile_filter.FLAT_TOPS] >= _FLAT_TOPS_OF_CLIPPING)
+        | flag_where(Flag.SPIKE, health[tile_filter.SPIKES] > 0)
+        | flag_where(Flag.DC_OFFSET, is_shifted)
+    )

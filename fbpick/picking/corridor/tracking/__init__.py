@@ -1,0 +1,1 @@
+"""The default corridor: follows the first arrival across each gather. Start at `track`."""

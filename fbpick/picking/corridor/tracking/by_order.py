@@ -1,0 +1,66 @@
+"""Follows an arrival from trace to trace along receiver lines, whatever their offsets."""
+
+import numpy as np
+
+from fbpick.kernels.numerics import NEGLIGIBLE
+from fbpick.kernels.running import running_mean, running_median
+from fbpick.picking.corridor.tracking.score_panel import ScorePanel
+from fbpick.picking.corridor.tracking.weak_arrivals import Path, first_path
+
+
+def follow_order(panel: ScorePanel, lines: np.ndarray, step_ms: np.ndarray) -> Path:
+    """The first arrival along each line, given the steps in time that are expected."""
+    rule = panel.parameters.by_order
+    time_ms, panel = first_path(
+        panel, lines, rule.first_cost, rule.cap, 1.0, step_ms, rule.weak_stiffness
+    )
+    return Path(smoothed_along_dip(panel, lines, time_ms), panel)
+
+
+def smoothed_along_dip(panel: ScorePanel, lines: np.ndarray, time_ms: np.ndarray) -> np.ndarray:
+    """A stiffer path that follows the local dip of a rough one, smoothed along its own dip."""
+    rule, sizes = panel.parameters.by_order, np.diff(lines)
+    step_ms = _dips(time_ms, lines, rule.dip_traces)
+    time_ms = panel.best_path(lines, rule.second_cost, rule.cap, step_ms=step_ms)
+    # Whole eighths of a bin keep the sum exact, so one gather's result does not depend on another's.
+    ramp = np.cumsum(np.rint(8 * _dips(time_ms, lines, rule.dip_traces) / panel.bin_ms))
+    ramp_ms = (ramp - np.repeat(ramp[lines[:-1]], sizes)) * panel.bin_ms / 8
+    median_ms, smooth_ms = np.empty((2, len(time_ms)))
+    running_median(time_ms - ramp_ms, lines, rule.smoothing_traces, median_ms)
+    running_mean(median_ms, lines, rule.smoothing_traces, panel.period_ms / 2, smooth_ms)
+    return np.where(np.repeat(sizes > 3, sizes), ramp_ms + smooth_ms, time_ms)
+
+
+def _dips(time_ms: np.ndarray, lines: np.ndarray, half_window: int) -> np.ndarray:
+    """The usual step in time from the trace before."""
+    step_ms = np.diff(time_ms, prepend=np.nan)
+    step_ms[lines[:-1]] = np.nan
+    usual_ms, smooth_ms = np.empty((2, len(time_ms)))
+    running_median(step_ms, lines, half_window, usual_ms)
+    running_mean(usual_ms, lines, 1, np.inf, smooth_ms)
+    return np.nan_to_num(smooth_ms)
+
+
+def better_of(
+    panel: ScorePanel,
+    lines: np.ndarray,
+    path_ms: np.ndarray,
+    curve_ms: np.ndarray,
+    is_guessed: np.ndarray,
+) -> np.ndarray:
+    """On each trace, the time of the traveltime curve, or of the path where that scores better.
+
+    A curve from guessed offsets is trusted no more than one over rough ground.
+    """
+    rule, path, curve = panel.parameters.by_order, *map(panel.score_near, (path_ms, curve_ms))
+    path_around, curve_around = np.empty((2, len(path)))
+    for scores, means in ((path, path_around), (curve, curve_around)):
+        running_mean(scores.astype(np.float64), lines, rule.judging_traces, np.inf, means)
+    share = panel.by_gather(curve) / (panel.by_gather(path) + NEGLIGIBLE)
+    share = np.repeat(share, np.diff(panel.bounds))
+    later, is_rough = (path_ms - curve_ms) / panel.period_ms, share < rule.rough_share
+    is_first = later < rule.longest_static
+    is_first |= (is_rough | is_guessed) & (curve_around < rule.weak_score)
+    is_better = is_first & (path_around > curve_around + rule.better)
+    is_better |= is_rough & (np.abs(later) < rule.rough_static) | (share < rule.worthless_share)
+    return np.where(is_better | np.isnan(curve_ms), path_ms, curve_ms)

@@ -1,0 +1,155 @@
+"""Fits a rising, concave, piecewise-linear curve of time against offset.
+
+Each deeper refractor is faster, so first arrivals bend that way, and a stretch of picks on a later
+event cannot pull the curve up to meet it. For knots `x_k`, the curve is
+
+    t(x) = a_0 + sum(a_k min(x, x_k)),    a_k >= 0
+
+and is fitted in the L1 norm by iteratively reweighted least squares.
+"""
+
+import numpy as np
+
+from fbpick.kernels.jit import helper, leaf, serial_kernel
+from fbpick.kernels.numerics import (
+    NEGLIGIBLE,
+)
+from fbpick.picking.parameters import Group
+
+_MOST_KNOTS = 8
+_PICKS_PER_KNOT = 3
+_ROUNDS = 6
+_WEIGHT, _OFFSET, _SQUARE, _TIME, _PRODUCT, _SUMS = range(6)
+
+
+@leaf
+def _solve(system: np.ndarray, is_free: np.ndarray, work: np.ndarray, terms: np.ndarray) -> None:
+    """Solve the normal equations `[A | b]` for the free terms; the others are zero."""
+    size = len(terms)
+    for row in range(size):
+        for column in range(row, size + 1):
+            work[row, column] = system[row, column]
+    for pivot in range(size):
+        if is_free[pivot]:
+            for row in range(pivot + 1, size):
+                if is_free[row]:
+                    factor = work[pivot, row] / work[pivot, pivot]
+                    for column in range(np.uint64(row), np.uint64(size + 1)):
+                        work[row, column] -= factor * work[pivot, column]
+    for row in range(size - 1, -1, -1):
+        rest = work[row, size]
+        for column in range(row + 1, size):
+            rest -= work[row, column] * terms[column]
+        terms[row] = rest / work[row, row] if is_free[row] else 0.0
+
+
+@leaf
+def _concave_terms(
+    system: np.ndarray, is_free: np.ndarray, work: np.ndarray, terms: np.ndarray
+) -> None:
+    """Least squares, dropping the most convex bend until none is left."""
+    for term in range(len(terms)):
+        is_free[term] = True
+    for _ in range(len(terms)):
+        _solve(system, is_free, work, terms)
+        worst, lowest = 0, 0.0
+        for term in range(1, len(terms)):
+            if terms[term] < lowest:
+                worst, lowest = term, terms[term]
+        if not worst:
+            return
+        is_free[worst] = False
+
+
+@leaf
+def _curve(terms: np.ndarray, knots: np.ndarray, offset: float) -> float:
+    time = terms[0]
+    for knot in range(1, len(terms)):
+        time += terms[knot] * min(offset, knots[knot])
+    return time
+
+
+@leaf
+def _normal_equations(sums: np.ndarray, knots: np.ndarray, system: np.ndarray) -> None:
+    """The upper half of `[A | b]`, from the weighted sums over the picks up to each knot.
+
+    Term `k` is the offset up to its knot and the knot beyond, so a pick need only add to five sums.
+    """
+    size = len(knots)
+    for knot in range(1, size):
+        for kind in range(_SUMS):
+            sums[knot, kind] += sums[knot - 1, kind]
+    for row in range(size):
+        # Term 0 is the constant. Nothing lies beyond the last knot.
+        level = 1.0 if row == 0 else knots[row] if row < size - 1 else 0.0
+        for column in range(row, size):
+            other = 1.0 if column == 0 else knots[column] if column < size - 1 else 0.0
+            between = sums[column, _OFFSET] - sums[row, _OFFSET]
+            beyond = sums[size - 1, _WEIGHT] - sums[column, _WEIGHT]
+            system[row, column] = sums[row, _SQUARE] + level * (between + other * beyond)
+        system[row, size] = sums[row, _PRODUCT] + level * (sums[size - 1, _TIME] - sums[row, _TIME])
+
+
+@helper
+def _fit(picks: np.ndarray, count: int, knots: np.ndarray, rule: Group, terms: np.ndarray) -> None:
+    """Reweighted least squares over `picks`: rows of offset, time and weight."""
+    size = len(terms)
+    system, work = np.empty((size, size + 1)), np.empty((size, size + 1))
+    sums, is_free = np.empty((size, _SUMS)), np.empty(size, np.bool_)
+    for fit in range(_ROUNDS):
+        sums[:] = 0.0
+        for pick in range(count):
+            offset, time, weight = picks[pick, 0], picks[pick, 1], picks[pick, 2]
+            if fit:
+                misfit = time - _curve(terms, knots, offset)
+                weight /= max(misfit * rule.late_discount, -misfit, rule.rounding)
+                if fit > _ROUNDS // 2:
+                    weight /= 1 + (misfit / rule.outlier) ** 2
+            knot = 1
+            while offset > knots[knot]:
+                knot += 1
+            sums[knot, _WEIGHT] += weight
+            sums[knot, _OFFSET] += weight * offset
+            sums[knot, _SQUARE] += weight * offset * offset
+            sums[knot, _TIME] += weight * time
+            sums[knot, _PRODUCT] += weight * offset * time
+        _normal_equations(sums, knots, system)
+        for row in range(1, size):
+            system[row, row] += NEGLIGIBLE * system[0, 0]
+            if fit and row < size - 1:
+                system[row, size] -= rule.bend_cost * knots[row] ** 2
+        _concave_terms(system, is_free, work, terms)
+
+
+@serial_kernel
+def fit_traveltimes(
+    offset: np.ndarray,
+    time: np.ndarray,
+    weight: np.ndarray,
+    bounds: np.ndarray,
+    rule: Group,
+    out: np.ndarray,
+) -> None:
+    """Each run's curve at all its offsets, through the times (in periods) that have a weight."""
+    picks = np.empty((len(offset), 3))
+    for run in range(len(bounds) - 1):
+        count, nearest, farthest = 0, np.inf, 0.0
+        for trace in range(bounds[run], bounds[run + 1]):
+            if weight[trace] > 0:
+                picks[count, 0], picks[count, 1] = offset[trace], time[trace]
+                picks[count, 2] = weight[trace]
+                nearest, farthest = min(nearest, offset[trace]), max(farthest, offset[trace])
+                count += 1
+        if not count:
+            continue
+        scale = 1 / (farthest - nearest) if farthest > nearest else 0.0
+        for pick in range(count):
+            picks[pick, 0] = (picks[pick, 0] - nearest) * scale
+        size = 1 + min(max(count // _PICKS_PER_KNOT, 1), _MOST_KNOTS)
+        knots, terms = np.empty(size), np.empty(size)
+        for knot in range(size):
+            # Shallow layers are thin, so the bends crowd toward the source.
+            knots[knot] = (knot / (size - 1)) ** 2 if knot < size - 1 else np.inf
+        _fit(picks, count, knots, rule, terms)
+        for trace in range(bounds[run], bounds[run + 1]):
+            out[trace] = _curve(terms, knots, (offset[trace] - nearest) * scale)

@@ -1,0 +1,43 @@
+"""Turns the stages' results into the columns of the pick table."""
+
+import numpy as np
+
+from fbpick.config.schema import Config, later_columns
+from fbpick.picking.conditioning.components import Stations
+from fbpick.picking.results import Arrivals, Graded, has_flag
+from fbpick.picks import EXCLUSIVE_FLAGS, Flag, Picks, Status
+
+_DECIMALS = 3  # of a millisecond, as every output stores them
+
+
+def as_picks(
+    graded: Graded, arrivals: Arrivals, later: list[Graded], stations: Stations, config: Config
+) -> Picks:
+    """Give each trace its station's pick, rounded so that all kinds of output agree."""
+    index, is_wanted = stations.of_trace, ~has_flag(stations.trace_flags, Flag.EXCLUDED)
+    is_picked = np.isfinite(graded.time_ms[index]) & is_wanted
+
+    def column(values: np.ndarray, is_kept: np.ndarray = is_picked) -> np.ndarray:
+        return np.where(is_kept, values[index], np.nan).round(_DECIMALS)
+
+    extra = {}
+    if config.output.extrema:
+        extra = {"trough_ms": column(arrivals.trough_ms), "peak_ms": column(arrivals.peak_ms)}
+    for arrival, (time_name, snr_name) in zip(later, later_columns(config), strict=True):
+        extra[time_name] = column(arrival.time_ms, is_wanted)
+        extra[snr_name] = arrival.snr_db[index].round(1)
+    return Picks(
+        column(graded.time_ms),
+        graded.snr_db[index].round(1),
+        np.maximum(column(graded.uncertainty_ms), 10.0**-_DECIMALS),
+        np.where(is_wanted, graded.status[index], np.uint8(Status.NONE)),
+        _gravest_only(graded.flags[index] | stations.trace_flags),
+        extra,
+    )
+
+
+def _gravest_only(flags: np.ndarray) -> np.ndarray:
+    """Leave each trace only the last of the flags that share a code in trace headers."""
+    for index, flag in enumerate(EXCLUSIVE_FLAGS):
+        flags[has_flag(flags, flag)] &= ~np.uint16(sum(EXCLUSIVE_FLAGS[:index]))
+    return flags

@@ -1,0 +1,100 @@
+"""Decides which picks to keep and which to doubt.
+
+To add a flag: name it in `fbpick.picks.Flag`, write a check that returns its bits, list that in
+`_CHECKS`, and add the flag to `_CAUSES_OF_DOUBT` if it should keep a pick from being `good`.
+"""
+
+import numpy as np
+
+from fbpick.kernels.running import running_median
+from fbpick.picking.conditioning.recording import Recording
+from fbpick.picking.results import Arrivals, Corridor, Graded, flag_where, has_flag, no_flags
+from fbpick.picking.settings import Settings
+from fbpick.picks import Flag, Status
+
+_CAUSES_OF_DOUBT = Flag.LOW_SNR | Flag.INCONSISTENT | Flag.NO_FIT | Flag.NOISY | Flag.NON_FINITE
+
+
+def grade(
+    recording: Recording, corridor: Corridor, arrivals: Arrivals, settings: Settings
+) -> Graded:
+    """Move each pick to the phase that was asked for, check it, and give it a status."""
+    flags, quality = recording.flags.copy(), settings.config.quality
+    for check in _CHECKS:
+        flags |= check(recording, corridor, arrivals, settings)
+    is_killed = has_flag(flags, settings.killing_flags)
+    is_dropped = is_killed | has_flag(flags, Flag.NOISY)
+    if quality.min_snr_db != "none":
+        is_dropped |= arrivals.snr_db < quality.min_snr_db
+    time_ms = np.where(is_dropped, np.nan, _at_phase(arrivals, settings))
+    is_picked = np.isfinite(time_ms)
+    # Where the re-pick found a time, the first pick's miss no longer describes the trace.
+    flags &= ~flag_where(Flag.OUTSIDE_CORRIDOR, is_picked)
+    flags |= flag_where(Flag.OUTSIDE_CORRIDOR, ~is_picked & ~is_killed & np.isnan(arrivals.snr_db))
+    status = is_picked * np.where(has_flag(flags, _CAUSES_OF_DOUBT), Status.DOUBTFUL, Status.GOOD)
+    uncertainty_ms = _uncertainty_ms(arrivals, settings, recording.batch.dt_ms)
+    return Graded(time_ms, arrivals.snr_db, uncertainty_ms, status.astype(np.uint8), flags)
+
+
+def _at_phase(arrivals: Arrivals, settings: Settings) -> np.ndarray:
+    phase_ms = {
+        "onset": arrivals.time_ms,
+        "peak": arrivals.peak_ms,
+        "trough": arrivals.trough_ms,
+        "zero-crossing": arrivals.crossing_ms,
+    }[settings.config.pick.phase]
+    return np.where(np.isnan(arrivals.time_ms), np.nan, phase_ms)
+
+
+def _uncertainty_ms(arrivals: Arrivals, settings: Settings, dt_ms: float) -> np.ndarray:
+    """The timing stage's own, or else `sqrt(P^2 (1/64 + 1/er^2) + dt^2 / 12)` for the ratio `er`."""
+    uncertainty_ms, lacking = arrivals.uncertainty_ms.copy(), np.isnan(arrivals.uncertainty_ms)
+    noise_share = np.minimum(10 ** (-arrivals.snr_db[lacking] / 20), 1)
+    periods = np.hypot(settings.parameters.uncertainty.clean, noise_share)
+    uncertainty_ms[lacking] = np.hypot(periods * settings.period_ms, dt_ms / np.sqrt(12))
+    return uncertainty_ms
+
+
+def _check_snr(_: Recording, __: Corridor, arrivals: Arrivals, settings: Settings) -> np.ndarray:
+    """Apply the user's two thresholds."""
+    quality = settings.config.quality
+    cutoff_db = -np.inf if quality.min_snr_db == "none" else quality.min_snr_db
+    return flag_where(Flag.LOW_SNR, arrivals.snr_db < max(quality.good_snr_db, cutoff_db))
+
+
+def _check_phase(_: Recording, __: Corridor, arrivals: Arrivals, settings: Settings) -> np.ndarray:
+    """An onset must be followed by the peak, trough or zero crossing that was asked for."""
+    is_missing = np.isfinite(arrivals.time_ms) & np.isnan(_at_phase(arrivals, settings))
+    return flag_where(Flag.INCONSISTENT, is_missing)
+
+
+def _check_extrema(
+    _: Recording, __: Corridor, arrivals: Arrivals, settings: Settings
+) -> np.ndarray:
+    """A sound low-SNR pick precedes the next trough and peak by P/4 to 3P/4 (Wong, 2014)."""
+    quality, wong = settings.config.quality, settings.parameters.uncertainty
+    if not quality.check_extrema:
+        return no_flags(len(arrivals.flags))
+    first, second = (
+        (either(arrivals.peak_ms, arrivals.trough_ms) - arrivals.time_ms) / settings.period_ms
+        for either in (np.minimum, np.maximum)
+    )
+    is_sound = first >= wong.first_extremum - wong.clean
+    is_sound &= second <= wong.second_extremum + wong.clean
+    is_checked = np.isfinite(arrivals.time_ms) & (arrivals.snr_db <= quality.good_snr_db)
+    return flag_where(Flag.INCONSISTENT, is_checked & ~is_sound)
+
+
+def _check_neighbours(
+    recording: Recording, corridor: Corridor, arrivals: Arrivals, settings: Settings
+) -> np.ndarray:
+    """A single-trace pick in a tracked corridor must be on the same lobe as the picks beside it."""
+    if settings.is_coherent or not settings.is_tracked:
+        return no_flags(len(arrivals.flags))
+    static_ms, usual_ms = arrivals.time_ms - corridor.centre_ms, np.empty(len(arrivals.flags))
+    running_median(static_ms, recording.lines, 2, usual_ms)
+    other_lobe_ms = settings.parameters.doubt.other_lobe * settings.period_ms
+    return flag_where(Flag.INCONSISTENT, np.abs(static_ms - usual_ms) > other_lobe_ms)
+
+
+_CHECKS = (_check_snr, _check_phase, _check_extrema, _check_neighbours)

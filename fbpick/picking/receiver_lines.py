@@ -1,0 +1,45 @@
+"""Divides gathers into receiver lines: runs of traces that are neighbours on the ground."""
+
+import numpy as np
+
+from fbpick.batch import Batch
+from fbpick.kernels.jit import serial_kernel
+from fbpick.kernels.running import median_of
+from fbpick.picking.parameters import Group
+
+_SAMPLED_STEPS = 15
+
+
+def line_bounds(batch: Batch, lines: Group) -> np.ndarray:
+    """Bounds, as of gathers, of the runs of traces that step evenly along a line.
+
+    Steps are taken in the receiver's position relative to the source, which serves receiver
+    gathers too. Without coordinates a gather is one line, in trace order.
+    """
+    headers = batch.headers
+    x = headers["receiver_x"] - headers["source_x"]
+    y = np.nan_to_num(headers["receiver_y"] - headers["source_y"])
+    begins = np.ones(len(batch) + 1, bool)
+    mark_lines(x, y, batch.bounds, lines.longest_step, begins)
+    return np.flatnonzero(begins)
+
+
+@serial_kernel
+def mark_lines(
+    x: np.ndarray, y: np.ndarray, bounds: np.ndarray, longest_step: float, begins: np.ndarray
+) -> None:
+    """Set `begins` at each gather's start, and after each step over `longest_step` times the median."""
+    steps = np.empty(_SAMPLED_STEPS)
+    for gather in range(len(bounds) - 1):
+        start, stop = bounds[gather], bounds[gather + 1]
+        count = 0
+        for trace in range(start + 1, stop, (stop - start) // _SAMPLED_STEPS + 1):
+            step = (x[trace] - x[trace - 1]) ** 2 + (y[trace] - y[trace - 1]) ** 2
+            if step > 0:
+                steps[count] = step
+                count += 1
+        longest = median_of(steps, count) * longest_step**2
+        begins[start] = True
+        for trace in range(start + 1, stop):
+            step = (x[trace] - x[trace - 1]) ** 2 + (y[trace] - y[trace - 1]) ** 2
+            begins[trace] = step > longest

@@ -1,0 +1,74 @@
+"""What each stage hands to the next. Arrays have one entry for each trace; NaN means unknown."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fbpick.picks import Flag
+
+
+class Corridor(NamedTuple):
+    """Where the arrival is to be sought."""
+
+    centre_ms: np.ndarray
+    half_width_ms: np.ndarray
+    flags: np.ndarray  # what was found on the traces meanwhile
+    pulses_ms: np.ndarray  # crosstalk to subtract: one row of onsets for each pulse
+
+    @classmethod
+    def around(cls, centre_ms: np.ndarray, width_ms: np.ndarray | float) -> "Corridor":
+        """A corridor that was laid without reading any samples."""
+        count = len(centre_ms)
+        return cls(centre_ms, np.zeros(count) + width_ms / 2, no_flags(count), np.empty((0, count)))
+
+
+class Arrivals(NamedTuple):
+    """Times measured on the traces."""
+
+    time_ms: np.ndarray
+    snr_db: np.ndarray
+    uncertainty_ms: np.ndarray
+    peak_ms: np.ndarray
+    trough_ms: np.ndarray
+    crossing_ms: np.ndarray
+    polarity_misfit: np.ndarray  # lower under the right polarity than under the wrong one
+    flags: np.ndarray
+
+    @classmethod
+    def blank(cls, count: int) -> "Arrivals":
+        """No trace has a time."""
+        unknown = {name: np.full(count, np.nan) for name in cls._fields if name != "flags"}
+        return cls(**unknown, flags=no_flags(count))
+
+    def with_traces(self, parts: "list[tuple[np.ndarray, Arrivals]]") -> "Arrivals":
+        """A copy in which the listed traces have new measures, and new flags beside their old."""
+        joined = Arrivals(*(column.copy() for column in self))
+        for traces, part in parts:
+            for column, values in zip(joined, part, strict=True):
+                column[traces] = values
+        return joined._replace(flags=joined.flags | self.flags)
+
+
+class Graded(NamedTuple):
+    """Final times, and how far each can be trusted."""
+
+    time_ms: np.ndarray
+    snr_db: np.ndarray
+    uncertainty_ms: np.ndarray
+    status: np.ndarray
+    flags: np.ndarray
+
+
+def no_flags(count: int) -> np.ndarray:
+    """Flag bits for `count` traces, all clear."""
+    return np.zeros(count, np.uint16)
+
+
+def flag_where(flag: Flag, mask: np.ndarray) -> np.ndarray:
+    """Flag bits with `flag` set on the traces that a mask selects."""
+    return mask * np.uint16(flag)
+
+
+def has_flag(bits: np.ndarray, flags: Flag) -> np.ndarray:
+    """Whether each trace has any of `flags`."""
+    return bits & int(flags) != 0

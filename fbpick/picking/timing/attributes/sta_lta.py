@@ -1,0 +1,51 @@
+"""The steepest rise of short-term over long-term average energy (Han, Wong and Bancroft, 2009)."""
+
+import numpy as np
+from numba import prange
+
+from fbpick.kernels.energy import (
+    cumulative_energy,
+    energy_between,
+    energy_floor,
+    opening_power,
+)
+from fbpick.kernels.jit import helper, kernel
+from fbpick.kernels.simd import larger, load, splat, store, where
+from fbpick.kernels.tiles import (
+    FIRST,
+)
+from fbpick.picking.timing.attributes import Options
+
+WINDOW = "window"
+
+
+@helper
+def _rise(tile: np.ndarray, spans: np.ndarray, short: int, long: int, out: np.ndarray) -> None:
+    first = load(spans, FIRST, 0)
+    sums = cumulative_energy(tile, first)
+    opening = opening_power(sums, spans[FIRST], short)
+    floor, previous = energy_floor(sums), splat(1.0)
+    for sample in range(len(tile)):
+        # Before the record begins, both windows are made up at the first window's level.
+        recorded = (sample + 1) - first
+        near = (
+            energy_between(sums, sample + 1 - short, sample + 1)
+            + larger(short - recorded, 0.0) * opening
+        )
+        far = (
+            energy_between(sums, sample + 1 - long, sample + 1)
+            + larger(long - recorded, 0.0) * opening
+        )
+        ratio = where(recorded > 0.0, (near / short + floor) / (far / long + floor), 1.0)
+        store(out, sample, 0, larger(ratio - previous, 0.0))
+        previous = ratio
+
+
+@kernel
+def attribute(
+    tiles: np.ndarray, spans: np.ndarray, limits: np.ndarray, options: Options, out: np.ndarray
+) -> None:
+    """The step in STA/LTA from the sample before. Both windows end at the sample."""
+    long_window, window = options.long_window, options.window
+    for index in prange(len(tiles)):
+        _rise(tiles[index], spans[index], window, long_window, out[index])

@@ -1,0 +1,1 @@
+"""The default method: times each receiver line as a whole, on stacks of neighbours."""

@@ -1,0 +1,79 @@
+"""Finds maxima on tiles: of an attribute, and of the lobes that follow a pick."""
+
+import numpy as np
+from numba import prange
+
+from fbpick.kernels.jit import kernel, leaf, serial_kernel
+from fbpick.kernels.numerics import nearest, vertex
+from fbpick.kernels.simd import LANES, larger, load, splat, store, where
+from fbpick.kernels.tiles import HIGH, LOW
+
+
+@leaf
+def _largest_in_tile(tile: np.ndarray, limits: np.ndarray, index: int, out: np.ndarray) -> None:
+    low, high = load(limits, LOW, 0), load(limits, HIGH, 0)
+    best, best_sample, place = splat(0.0), splat(np.nan), splat(0.0)
+    for sample in range(len(tile)):
+        value = where((low <= place) & (high >= place), load(tile, sample, 0), 0.0)
+        best_sample, best = where(value > best, place, best_sample), larger(value, best)
+        place = place + 1.0
+    store(out, index, 0, best_sample)
+
+
+@kernel
+def largest_within(attribute: np.ndarray, limits: np.ndarray, out: np.ndarray) -> None:
+    """Each trace's sample of the largest positive value within its limits, or NaN."""
+    for index in prange(len(attribute)):
+        _largest_in_tile(attribute[index], limits[index], index, out)
+
+
+@leaf
+def _next_lobe(
+    tile: np.ndarray, lane: int, start: int, stop: int, sign: float, least: float
+) -> float:
+    """The top of the first lobe of this sign that reaches `least`."""
+    top, height = -1, least
+    for at in range(max(start, 1), stop):
+        value = sign * tile[at, lane]
+        if value > height:
+            top, height = at, value
+        elif top >= 0 and value < height / 2:
+            break
+    if top < 0:
+        return np.nan
+    return top + vertex(tile[top - 1, lane], tile[top, lane], tile[top + 1, lane])
+
+
+@leaf
+def _lobes(
+    tile: np.ndarray, lane: int, start: int, period: float, ripple: float
+) -> tuple[float, float, float]:
+    stop = min(start + int(2 * period) + 2, len(tile) - 1)
+    least = 0.0
+    for at in range(start, min(start + int(period) + 1, stop)):
+        least = max(least, ripple * abs(tile[at, lane]))
+    peak = _next_lobe(tile, lane, start, stop, 1.0, least)
+    trough = _next_lobe(tile, lane, start, stop, -1.0, least)
+    crossing = np.nan
+    if np.isfinite(peak + trough):
+        for at in range(nearest(min(peak, trough)), stop):
+            here, after = tile[at, lane], tile[at + 1, lane]
+            if here * after <= 0 and here != after:
+                crossing = at + here / (here - after)
+                break
+    return peak, trough, crossing
+
+
+@serial_kernel
+def find_lobes(
+    tiles: np.ndarray, picks: np.ndarray, period: float, ripple: float, out: np.ndarray
+) -> None:
+    """Put the peak, the trough and the zero crossing after each pick in `out[:, trace]`.
+
+    Lengths are in samples. A swing under `ripple` times the largest in the next period is skipped.
+    """
+    for trace in range(len(picks)):
+        if picks[trace] >= 0:
+            tile, lane = tiles[trace // LANES], trace % LANES
+            lobes = _lobes(tile, lane, nearest(picks[trace]), period, ripple)
+            out[0, trace], out[1, trace], out[2, trace] = lobes

@@ -1,0 +1,75 @@
+"""Picks each trace alone, at the maximum of an attribute such as MER."""
+
+import importlib
+from types import ModuleType
+
+import numpy as np
+
+from fbpick.kernels.simd import LANES
+from fbpick.kernels.tiles import empty_tiles
+from fbpick.picking.conditioning.recording import Recording
+from fbpick.picking.conditioning.windows import Windows, cached_runs, cut_windows
+from fbpick.picking.results import Arrivals, Corridor
+from fbpick.picking.settings import Settings, whole_steps
+from fbpick.picking.timing.attributes import Options
+from fbpick.picking.timing.extrema import largest_within
+from fbpick.picking.timing.measures import measure_arrivals
+
+# These attributes do not depend on the corridor, so a first pick inside it needs no second look.
+_LOCAL_METHODS = ("mer", "er")
+
+
+def method_module(name: str) -> ModuleType:
+    """The module of a `pick.method`. Where `coherent` needs single-trace picks, it uses MER."""
+    name = "mer" if name == "coherent" else name.replace("-", "_")
+    return importlib.import_module(f"fbpick.picking.timing.attributes.{name}")
+
+
+def pick_whole_traces(recording: Recording, settings: Settings) -> Arrivals:
+    """Pick each usable trace anywhere within the user's bounds."""
+    is_wanted, parts = recording.usable(settings), []
+    for piece in recording.pieces:
+        for traces in cached_runs(piece.among(is_wanted), recording.batch.samples):
+            windows = cut_windows(recording, piece, traces, settings)
+            limits = windows.limits(recording.earliest_ms[traces], recording.latest_ms[traces])
+            parts.append((traces, _pick_windows(windows, limits, settings)))
+    return Arrivals.blank(len(is_wanted)).with_traces(parts)
+
+
+def pick_in_corridor(
+    recording: Recording, corridor: Corridor, first: Arrivals, settings: Settings
+) -> Arrivals:
+    """Pick again on windows that follow the corridor: Wong's reduced gather.
+
+    Only the search is confined to the corridor. The energy sums run on past its edges, so the
+    mute's edge cannot pass for an onset.
+    """
+    batch, pick = recording.batch, settings.config.pick
+    is_wanted, parts = recording.usable(settings) & np.isfinite(corridor.centre_ms), []
+    if pick.method in _LOCAL_METHODS:
+        is_wanted &= np.isnan(first.time_ms)
+    earliest_ms = np.fmax(recording.earliest_ms, corridor.centre_ms - corridor.half_width_ms)
+    latest_ms = np.fmin(recording.latest_ms, corridor.centre_ms + corridor.half_width_ms)
+    margin_ms = settings.window_ms + settings.parameters.attribute.settling * settings.period_ms
+    lead_ms = margin_ms + float(pick.long_window_ms) * (pick.method == "sta-lta")
+    length_ms = batch.samples * batch.dt_ms
+    if settings.config.corridor.shape != "median":  # whose width is each gather's own
+        length_ms = min(length_ms, lead_ms + settings.width_ms + margin_ms)
+    for piece in recording.pieces:
+        for traces in cached_runs(piece.among(is_wanted), length_ms / batch.dt_ms):
+            span_ms = (earliest_ms[traces] - lead_ms, length_ms)
+            windows = cut_windows(recording, piece, traces, settings, span_ms=span_ms)
+            limits = windows.limits(earliest_ms[traces], latest_ms[traces])
+            parts.append((traces, _pick_windows(windows, limits, settings)))
+    return first.with_traces(parts)
+
+
+def _pick_windows(windows: Windows, limits: np.ndarray, settings: Settings) -> Arrivals:
+    pick, window = settings.config.pick, whole_steps(settings.window_ms, windows.dt_ms)
+    long_window = whole_steps(float(pick.long_window_ms), windows.dt_ms, window + 1)
+    options = Options(window, long_window, pick.amplitude_power, settings.parameters.akram)
+    attribute = empty_tiles(*windows.tiles.shape[:2])
+    method_module(pick.method).attribute(windows.tiles, windows.spans, limits, options, attribute)
+    picks = np.empty((len(attribute), LANES), np.float32)
+    largest_within(attribute, limits, picks)
+    return measure_arrivals(windows, windows.by_trace(picks).astype(np.float64), settings)
