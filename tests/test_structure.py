@@ -1,6 +1,8 @@
 """The architecture that docs/architecture.md describes, and the promises of start-up."""
 
 import ast
+import importlib
+import inspect
 import os
 import re
 import shutil
@@ -11,7 +13,7 @@ from fbpick.cli.main import cli
 from tests.support import ROOT, fbpick
 
 # Each folder may import those before it. The modules at the top come first, but for the API.
-LAYERS = ("kernels", "config", "picking", "io", "qc", "survey", "review", "api", "cli")
+LAYERS = ("kernels", "config", "picking", "denoising", "io", "qc", "survey", "review", "api", "cli")
 
 
 def test_imports_point_one_way():
@@ -25,6 +27,34 @@ def test_imports_point_one_way():
             if isinstance(node, ast.ImportFrom) and node.module.startswith("fbpick."):
                 layer = node.module.split(".")[1]
                 assert layer in allowed or layer not in LAYERS, f"{path} imports {node.module}"
+
+
+def defines_compiled_code(tree):
+    makers = {"kernel", "serial_kernel", "helper", "leaf", "njit", "overload", "intrinsic"}
+    used = {getattr(node, "id", None) or getattr(node, "attr", None) for node in ast.walk(tree)}
+    return bool(used & makers)
+
+
+def test_kernel_modules_import_names_and_not_modules():
+    """The cache's digest follows only unindented lines of the form `from fbpick.x import name`."""
+    trees = {path: ast.parse(path.read_text()) for path in (ROOT / "fbpick").rglob("*.py")}
+    trees = {path: tree for path, tree in trees.items() if defines_compiled_code(tree)}
+    assert ROOT / "fbpick/kernels/viterbi.py" in trees
+    for path, tree in trees.items():
+        for node in ast.walk(tree):
+            if not isinstance(node, ast.Import | ast.ImportFrom):
+                continue
+            where, names = f"{path}: {ast.unparse(node)}", [each.name for each in node.names]
+            if isinstance(node, ast.Import):
+                assert not any(name.split(".")[0] == "fbpick" for name in names), where
+            elif node.level or node.module.split(".")[0] == "fbpick":
+                assert not node.level, where
+                assert node.module.startswith("fbpick."), where
+                assert node in tree.body, where
+                source = importlib.import_module(node.module)
+                for name in names:
+                    assert hasattr(source, name), where
+                    assert not inspect.ismodule(getattr(source, name)), where
 
 
 def test_help_imports_nothing_heavy():

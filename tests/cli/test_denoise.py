@@ -3,10 +3,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from fbpick.kernels.separate import align_traces, common_parts
 
 import fbpick as package
 from benchmarks.downhole import P_MS, event
+from fbpick.denoising.alignment import align_traces, common_parts
 from tests.support import fbpick, write_segy
 
 SIZES = np.linspace(0.6, 1.5, 12) * np.where(np.arange(12) == 4, -1, 1)

@@ -38,11 +38,11 @@ def test_with_bounds_checks():
 
 @checked
 def test_a_read_out_of_bounds_is_caught():
-    from fbpick.kernels.measure import best_rows
+    from fbpick.picking.timing.extrema import largest_within
 
     tiles = np.zeros((1, 8, 16), np.float32)
     with pytest.raises(IndexError):
-        best_rows(tiles, tiles[:, :1].copy(), tiles[0, :1].copy())
+        largest_within(tiles, tiles[:, :1].copy(), tiles[0, :1].copy())
 
 
 def clean_file(kind):

@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 
 from fbpick.batch import Samples, decoded
 from fbpick.io.seismic.samples import to_ibm
-from fbpick.kernels.decode import find_live_spans
 
 
 def ibm_samples(words, swapped=False):
@@ -32,14 +31,3 @@ def test_unnormalised_word():
 def test_ibm_encoding_round_trips(scale):
     values = (np.random.default_rng(0).normal(size=200) * scale).astype(np.float32)
     np.testing.assert_allclose(decoded(ibm_samples(to_ibm(values))[1])[0], values, rtol=5e-7)
-
-
-def test_live_spans_leave_out_mutes_and_padding_but_not_a_noise_free_lead():
-    traces = np.random.default_rng(0).normal(size=(5, 200))
-    traces[1, :40], traces[2, 150:], traces[3] = 0, 0, 0
-    traces[4] = np.where(
-        np.arange(200) >= 40, np.exp(-np.arange(200) / 9) * np.cos(np.arange(200)), 0
-    )
-    live = np.empty((5, 2), np.int64)
-    find_live_spans(Samples.of(traces).raw, 16, live)
-    assert live.tolist() == [[0, 200], [40, 200], [0, 150], [0, 0], [0, 200]]

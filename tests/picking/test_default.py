@@ -13,6 +13,7 @@ from fbpick import synthetic
 from fbpick.batch import Batch
 from fbpick.gather import GEOMETRY_COLUMNS
 from fbpick.picking.calibration.resolve import calibrate
+from fbpick.picking.settings import Settings
 from fbpick.synthetic import wavelet
 from tests.support import picked, small_survey, write_segy
 
@@ -39,7 +40,7 @@ def pick(traces, offset=OFFSET_M, **settings):
 
 def calibrated(traces):
     batch = Batch.of(fbpick.Gather(traces, 1.0, offset=OFFSET_M), 1.0)
-    return calibrate(lambda: [batch], fbpick.load_config())
+    return calibrate(lambda: [batch], Settings(fbpick.load_config())).config
 
 
 def share_within(picks, limit_ms, true_ms=TRUE_MS):

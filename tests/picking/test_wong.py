@@ -3,7 +3,7 @@ import pytest
 
 import fbpick
 from fbpick.batch import Batch
-from fbpick.picking.corridor import hyperbolas
+from fbpick.picking.corridor.around_picks import hyperbolas
 from fbpick.picking.settings import Settings
 from fbpick.synthetic import wavelet
 

@@ -11,8 +11,6 @@ import pytest
 
 import fbpick as package
 from fbpick import synthetic
-from fbpick.batch import Batch
-from fbpick.kernels import jit
 from fbpick.survey.run import RunOptions, run_survey
 from tests.support import fbpick, read_table, small_survey, write_segy
 
@@ -43,20 +41,6 @@ def test_the_run_record_and_the_api_give_the_same_picks(expected):
     for name in ("time_ms", "snr_db", "uncertainty_ms", "status", "flags"):
         joined = np.concatenate([getattr(each, name) for each in picks])
         np.testing.assert_array_equal(joined, read_table("one.csv")[name])
-
-
-def test_a_prange_loop_gives_what_a_plain_one_does():
-    from fbpick.picking.calibration.resolve import calibrate
-    from fbpick.picking.pipeline import pick_batch
-
-    batch = Batch.of(next(synthetic.shots(synthetic.Design()))[0])
-    config = calibrate(lambda: [batch], package.load_config("wong2014"))
-    plain = pick_batch(batch, config)
-    jit.use_threads(2)
-    try:
-        np.testing.assert_array_equal(pick_batch(batch, config).time_ms, plain.time_ms)
-    finally:
-        jit.use_threads(1)
 
 
 def test_a_cluster_that_loses_a_worker(expected, small_ranges):

@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from fbpick.kernels import lanes as v
+from fbpick.kernels import simd as v
 
 
 def every_operation(floats, words, out):

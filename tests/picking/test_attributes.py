@@ -5,10 +5,12 @@ from hypothesis import strategies as st
 from obspy.signal.trigger import modified_energy_ratio
 from scipy.signal import hilbert
 
-from fbpick.kernels import measure
+from fbpick.picking.parameters import PARAMETERS
+from fbpick.picking.quality.snr import measure_snr
 from fbpick.picking.timing.attributes import Options
+from fbpick.picking.timing.extrema import find_lobes, largest_within
 from fbpick.picking.timing.single_trace import method_module
-from tests.kernels import formulas
+from tests.picking import formulas
 from tests.support import as_tiles, as_traces
 
 
@@ -22,7 +24,8 @@ def arrivals(seed=0, count=19, samples=160):
 def attribute(method, traces, window, long_window=0, power=0):
     tiles, spans, limits = as_tiles(traces)
     out = np.empty_like(tiles)
-    method_module(method).attribute(tiles, spans, limits, Options(window, long_window, power), out)
+    options = Options(window, long_window, power, PARAMETERS.akram)
+    method_module(method).attribute(tiles, spans, limits, options, out)
     return as_traces(out, len(traces)).astype(float)
 
 
@@ -53,29 +56,29 @@ def test_a_quiet_window_survives_after_loud_samples():
     )
 
 
-def test_best_rows_is_argmax_within_limits():
+def test_largest_within_is_argmax_within_limits():
     values = np.random.default_rng(0).random((16, 50))
     tiles, _, limits = as_tiles(values)
     limits[0, 0], limits[0, 1, :15], limits[0, 1, 15] = 10, 30, 9
     rows = np.empty((1, 16), np.float32)
-    measure.best_rows(tiles, limits, rows)
+    largest_within(tiles, limits, rows)
     np.testing.assert_array_equal(rows[0], [*(10 + values[:15, 10:31].argmax(axis=1)), np.nan])
 
 
 def test_snr_is_twenty_log_of_the_energy_ratio():
     traces, rows = arrivals(), np.arange(19.0) * 8
-    out = np.empty((measure.MEASURES, 19))
-    measure.measure_picks(*as_tiles(traces)[:2], rows, 10, 12.0, np.inf, out)
+    out = np.empty(19)
+    measure_snr(*as_tiles(traces)[:2], rows, 10, out)
     ratios = [formulas.energy_ratio(x, 10)[int(row)] for x, row in zip(traces, rows, strict=True)]
-    np.testing.assert_allclose(out[measure.SNR_DB], 20 * np.log10(ratios), atol=1e-4)
+    np.testing.assert_allclose(out, 20 * np.log10(ratios), atol=1e-4)
 
 
 def test_lobes_of_a_sine():
     trace = np.sin(2 * np.pi * np.maximum(np.arange(100) - 30.3, 0) / 20)
-    out = np.empty((measure.MEASURES, 1))
-    measure.measure_picks(*as_tiles(trace[None])[:2], np.array([30.0]), 10, 20.0, np.inf, out)
-    lobes = out[[measure.PEAK_ROW, measure.CROSSING_ROW, measure.TROUGH_ROW], 0]
-    assert lobes == pytest.approx([35.3, 40.3, 45.3], abs=0.02)
+    out, ripple = np.empty((3, 1)), PARAMETERS.attribute.lobe_share
+    find_lobes(as_tiles(trace[None])[0], np.array([30.0]), 20.0, ripple, out)
+    peak, trough, crossing = out[:, 0]
+    assert [peak, crossing, trough] == pytest.approx([35.3, 40.3, 45.3], abs=0.02)
 
 
 @pytest.mark.parametrize("power", [0, 1, 3])

@@ -1,7 +1,6 @@
 import numpy as np
-from fbpick.kernels.lines import mark_lines
 
-from fbpick.kernels import neighbours
+from fbpick.kernels import running
 
 BOUNDS = np.array([0, 12, 30])
 
@@ -14,29 +13,22 @@ def values_with_gaps():
 
 def test_running_median():
     values, out = values_with_gaps(), np.empty(30)
-    neighbours.running_median(values, BOUNDS, 2, out)
+    running.running_median(values, BOUNDS, 2, out)
     starts = np.r_[np.clip(np.arange(12) - 2, 0, 7), np.clip(np.arange(12, 30) - 2, 12, 25)]
     np.testing.assert_allclose(out, [np.nanmedian(values[at : at + 5]) for at in starts])
 
 
 def test_running_mean_is_a_boxcar_and_keeps_a_slope_at_gaps():
     values, out = np.random.default_rng(0).normal(size=30), np.empty(30)
-    neighbours.running_mean(values, BOUNDS, 2, np.inf, out)
+    running.running_mean(values, BOUNDS, 2, np.inf, out)
     np.testing.assert_allclose(out[2:10], np.convolve(values[:12], np.ones(5) / 5, "valid"))
     slope = np.arange(30.0) + 0 * values_with_gaps()
-    neighbours.running_mean(slope, BOUNDS, 2, np.inf, out)
+    running.running_mean(slope, BOUNDS, 2, np.inf, out)
     np.testing.assert_allclose(out, slope)
 
 
 def test_short_gaps_inside_a_gather_are_interpolated():
     values, out, reach = values_with_gaps(), np.empty(30), np.zeros(30)
-    neighbours.interpolate_gaps(values, BOUNDS, 2, out, reach)
+    running.interpolate_gaps(values, BOUNDS, 2, out, reach)
     assert np.flatnonzero(np.isfinite(out)).tolist() == [3, 4]
     np.testing.assert_allclose(out[3:5], np.interp([3, 4], [2, 5], values[[2, 5]]))
-
-
-def test_lines_begin_at_jumps_in_position():
-    line, station = np.divmod(np.arange(30), 10)
-    begins = np.zeros(30, bool)
-    mark_lines(station * 5.0, line * 20.0, BOUNDS, begins)
-    assert np.flatnonzero(begins).tolist() == [0, 10, 12, 20]
