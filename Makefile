@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint speed accuracy papers tables clean
+.PHONY: demo test lint speed accuracy papers tables fit clean
 
 demo: $(VENV)/.base
 	$(BIN)/fbpick demo
@@ -15,7 +15,7 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-speed accuracy papers tables: $(VENV)/.test
+speed accuracy papers tables fit: $(VENV)/.test
 	$(BIN)/python -m benchmarks.$@ $(ARGS)
 
 clean:

@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,8 +13,8 @@ from benchmarks.references import (
     SHARED,
     Survey,
     field_survey,
-    land_survey,
     obspy_picks,
+    simulated,
 )
 
 LAND_VARIANTS = (
@@ -88,9 +87,8 @@ def main() -> None:
     if not SHARED.is_dir():
         raise SystemExit(f"{SHARED} is absent. It holds the field surveys; see docs/accuracy.md.")
     rows = [row for name in FIELD for row in rows_of(field_survey(name), True)]
-    with tempfile.TemporaryDirectory() as folder:
-        for options in ("", "--source vibroseis", *LAND_VARIANTS):
-            rows += rows_of(land_survey(Path(folder), options), options not in LAND_VARIANTS)
+    for options in ("", "--source vibroseis", *LAND_VARIANTS):
+        rows += rows_of(simulated("land3d", options), options not in LAND_VARIANTS)
     print_tables(rows)
     if arguments.json:
         arguments.json.write_text(json.dumps(rows))

@@ -13,6 +13,7 @@ import fbpick
 from fbpick.qc.score import Tally
 
 SHARED = Path(__file__).parent.parent.parent / "shared"
+SIMULATIONS = Path(__file__).parent.parent / "build" / "simulations"
 CORE = ("fontaines-salees", "soda-lake-3d", "refrapy-1", "graphseg2-2019")
 FIELD = (*CORE, "csiro-survey1", "cef-shear", "geostack", "halfmile-8bit")
 # Its reference picks are on the trough.
@@ -28,6 +29,11 @@ class Survey:
     preset: str = "picking"
     settings: dict = field(default_factory=dict)
 
+    @property
+    def path(self) -> Path:
+        """The seismic file."""
+        return self.folder / "survey.sgy"
+
     def reference_ms(self, traces: int) -> np.ndarray:
         """One time for each trace, NaN where there is none."""
         table = np.genfromtxt(self.folder / "picks.csv", delimiter=",", names=True)
@@ -39,7 +45,7 @@ class Survey:
         """fbpick's table, as a structured array."""
         config = fbpick.load_config(preset or self.preset, self.settings | settings)
         with tempfile.TemporaryDirectory() as folder:
-            fbpick.run(self.folder / "survey.sgy", Path(folder) / "picks.csv", config=config)
+            fbpick.run(self.path, Path(folder) / "picks.csv", config=config)
             types = {"names": True, "dtype": [float] * 13 + ["U12", "U99"]}
             return np.genfromtxt(Path(folder) / "picks.csv", delimiter=",", **types)
 
@@ -57,12 +63,14 @@ def field_survey(name: str) -> Survey:
     )
 
 
-def land_survey(folder: Path, options: str = "") -> Survey:
-    """Make a survey with the shared `land3d.py`."""
-    command = [sys.executable, SHARED / "tools" / "land3d.py", folder, *options.split()]
-    subprocess.run(command, check=True)
-    preset = "vibroseis" if "vibroseis" in options else "picking"
-    return Survey(f"land3d {options}".strip(), folder, preset)
+def simulated(tool: str, options: str = "") -> Survey:
+    """A survey made by the shared `land3d` or `line2d`. It is kept in `build/` for later runs."""
+    name = f"{tool} {options}".strip()
+    folder = SIMULATIONS / name.replace(" --", "_").replace(" ", "-")
+    if not (folder / "picks.csv").exists():
+        script = SHARED / "tools" / f"{tool}.py"
+        subprocess.run([sys.executable, "-B", script, folder, *options.split()], check=True)
+    return Survey(name, folder, "vibroseis" if "vibroseis" in options else "picking")
 
 
 def obspy_picks(survey: Survey, picker: str) -> np.ndarray:
@@ -70,7 +78,7 @@ def obspy_picks(survey: Survey, picker: str) -> np.ndarray:
     from obspy.signal import trigger
 
     times_ms = []
-    for gather in fbpick.read_gathers(survey.folder / "survey.sgy"):
+    for gather in fbpick.read_gathers(survey.path):
         for trace, delay_ms in zip(gather.traces.astype(float), gather.delay_ms, strict=True):
             trace, sample = trace - trace.mean(), np.nan
             if trace.any():

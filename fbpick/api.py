@@ -3,6 +3,7 @@
 import os
 import zlib
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -21,6 +22,7 @@ from fbpick.survey.summary import Summary
 from fbpick.survey.survey import Survey, open_survey
 
 PathLike = str | os.PathLike[str]
+_CHECKSUM_TRACES = 2048
 
 
 def read_gathers(path: PathLike, config: Config | PathLike | None = None) -> Iterator[Gather]:
@@ -53,7 +55,7 @@ def pick(gather: Gather, config: Config | PathLike | None = None) -> Picks:
     origin = gather._origin
     config = origin.config if origin and config is None else as_config(config)
     batch = Batch.of(gather, origin.metres_per_unit if origin else 1.0)
-    if origin is None or origin.checksum != zlib.crc32(gather.traces.data):
+    if origin is None or origin.checksum != _checksums(gather):
         settings = calibrate(lambda: [batch], Settings(config))
     else:
         if config not in origin.resolved:
@@ -96,7 +98,17 @@ class _Origin:
     config: Config
     resolved: dict[Config, Config]
     metres_per_unit: float
-    checksum: int
+    checksum: tuple[int, ...]
+
+
+def _checksums(gather: Gather) -> tuple[int, ...]:
+    """Tell whether the samples have changed. A large gather's blocks are summed on all cores."""
+    starts = range(0, len(gather), _CHECKSUM_TRACES)
+    blocks = [gather.traces[start : start + _CHECKSUM_TRACES].data for start in starts]
+    if len(blocks) == 1:
+        return (zlib.crc32(blocks[0]),)
+    with ThreadPoolExecutor(available_threads()) as pool:
+        return tuple(pool.map(zlib.crc32, blocks))
 
 
 def _gathers(survey: Survey, config: Config) -> Iterator[Gather]:
@@ -106,7 +118,7 @@ def _gathers(survey: Survey, config: Config) -> Iterator[Gather]:
             for start, stop in pairwise(batch.bounds.tolist()):
                 headers = {name: column[start:stop] for name, column in batch.headers.items()}
                 gather = Gather(decoded_rows(batch, start, stop), batch.dt_ms, **headers)
-                checksum = zlib.crc32(gather.traces.data)
+                checksum = _checksums(gather)
                 origin = _Origin(survey, config, resolved, batch.metres_per_unit, checksum)
                 # The file's offsets stand even where they are unknown and coordinates are not.
                 vars(gather).update(offset=headers["offset"].copy(), _origin=origin)

@@ -102,7 +102,7 @@ def decode_tile(
     """Fill lane `j` of `tile` from sample `starts[index, j]` of trace `traces[index, j]`.
 
     Outside its `live` samples a trace holds its nearest live value, which makes no step.
-    `scratch` has 16 traces, each 48 samples longer than the tile.
+    `scratch` is `[16, tile length + 48]`.
     """
     length, is_inside = len(tile), len(tile) >= LANES
     for lane in range(LANES):

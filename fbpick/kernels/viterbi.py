@@ -108,7 +108,7 @@ def _follow_step(step: tuple[int, int], cost: float, work: np.ndarray) -> None:
 
 @leaf
 def _useful_states(scores: np.ndarray, steps: np.ndarray) -> int:
-    """Leave out the late states in which at most one trace has anything to gain."""
+    """How many states to search: trailing ones that only one trace could use are dropped."""
     lowest = 0.0
     for trace in range(len(steps)):
         lowest = max(lowest, steps[trace, LOW])
@@ -128,7 +128,7 @@ def _useful_states(scores: np.ndarray, steps: np.ndarray) -> int:
 def best_path(scores: np.ndarray, steps: np.ndarray, cap: float, path: np.ndarray) -> None:
     """The states, one for each of `steps`, with the most score less the cost of each jump.
 
-    No jump costs more than `cap`. Each trace of `scores` has a multiple of 16 states.
+    No jump costs more than `cap`. `scores` is `[trace, state]`, padded to a multiple of 16 states.
     """
     count, states = len(steps), scores.shape[1]
     if states > _FEW_STATES:

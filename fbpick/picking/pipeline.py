@@ -35,7 +35,7 @@ def pick_batch(batch: Batch, settings: Settings) -> Picked:
     corridor = lay_corridor(recording.flagged(first.flags), first, settings)
     first = drop_outside(first, corridor, settings)
     recording = recording.flagged(first.flags | corridor.flags)
-    recording = recording.without(corridor.pulses_ms, settings)
+    recording = recording.without_crosstalk(corridor.pulses_ms, settings)
 
     arrivals = pick_in_corridor(recording, corridor, first, settings)
     recording = recording.flagged(arrivals.flags)

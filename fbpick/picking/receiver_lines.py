@@ -11,7 +11,7 @@ _SAMPLED_STEPS = 15
 
 
 def line_bounds(batch: Batch, lines: Group) -> np.ndarray:
-    """Bounds, as of gathers, of the runs of traces that step evenly along a line.
+    """The first trace of each receiver line, then the batch's length, like `batch.bounds`.
 
     Steps are taken in the receiver's position relative to the source, which serves receiver
     gathers too. Without coordinates a gather is one line, in trace order.

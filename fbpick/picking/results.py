@@ -12,7 +12,7 @@ class Corridor(NamedTuple):
 
     centre_ms: np.ndarray
     half_width_ms: np.ndarray
-    flags: np.ndarray  # what was found on the traces meanwhile
+    flags: np.ndarray  # raised while laying the corridor
     pulses_ms: np.ndarray  # crosstalk to subtract: one row of onsets for each pulse
 
     @classmethod

@@ -7,7 +7,7 @@ import pytest
 
 import fbpick
 from benchmarks.accuracy import rows_of
-from benchmarks.references import CORE, field_survey, land_survey
+from benchmarks.references import CORE, field_survey, simulated
 from tests.support import SHARED, needs_shared
 
 pytestmark = needs_shared
@@ -46,7 +46,7 @@ def test_wongs_procedure():
 
 @pytest.mark.parametrize("options", ["", "--source vibroseis", "--seed 41 --hz 55 --dt-ms 1"])
 def test_exploration_scale(tmp_path, options):
-    survey = land_survey(tmp_path, f"--shots 2 {options}")
+    survey = simulated("land3d", f"--shots 2 {options}")
     row = next(rows_of(survey, False))
     assert hit_rate(row, 4) >= 0.96
     assert 0.92 <= row["within_two_uncertainties"] <= 0.99

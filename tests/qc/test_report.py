@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from benchmarks.references import land_survey
+from benchmarks.references import simulated
 from fbpick.qc.traveltime import group_medians
 from tests.support import SHARED, fbpick, needs_shared, read_table
 
@@ -69,7 +69,7 @@ def test_the_mistimed_shots_of_fontaines_salees():
 
 @needs_shared
 def test_the_faults_of_land3d(tmp_path):
-    path = land_survey(tmp_path).folder / "survey.sgy"
+    path = simulated("land3d").folder / "survey.sgy"
     fbpick("run", path, "-o", "p.csv")
     found = findings("p.csv")
     assert found["mistimed_shots"] == found["geometry_errors"] == found["poor_shots"] == []

@@ -29,4 +29,7 @@ def tracked(batches: list[Batch], settings: Settings) -> Iterator[tuple[Recordin
     for batch in batches:
         recording = open_recording(batch, settings)
         corridor = lay_corridor(recording, Arrivals.blank(len(batch)), settings)
-        yield recording.flagged(corridor.flags).without(corridor.pulses_ms, settings), corridor
+        yield (
+            recording.flagged(corridor.flags).without_crosstalk(corridor.pulses_ms, settings),
+            corridor,
+        )

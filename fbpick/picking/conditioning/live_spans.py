@@ -1,4 +1,4 @@
-"""Finds the recorded part of each samples: after any mute, and before any zero padding."""
+"""Finds the recorded part of each trace: after any mute, and before any zero padding."""
 
 import numpy as np
 
@@ -49,7 +49,7 @@ def _live_span(raw: Raw, trace: int, window: int, noise_range: float, live: np.n
 
 @serial_kernel
 def find_live_spans(raw: Raw, window: int, noise_range: float, live: np.ndarray) -> None:
-    """The first and one past the last recorded sample of each samples: not muted, not padding.
+    """The first and one past the last recorded sample of each trace: not muted, not padding.
 
     Leading zeros are a mute if the squared peak after them is under `noise_range` times the power
     of the trace's quietest `window` samples.

@@ -81,7 +81,7 @@ class Recording:
         joined[traces] |= flags
         return replace(self, flags=joined)
 
-    def without(self, pulses_ms: np.ndarray, settings: Settings) -> "Recording":
+    def without_crosstalk(self, pulses_ms: np.ndarray, settings: Settings) -> "Recording":
         """With crosstalk subtracted: `pulses_ms` has a row of onsets for each pulse, NaN for none."""
         if not (np.isfinite(pulses_ms).any() or np.isfinite(self.pieces.pulses_ms).any()):
             return self

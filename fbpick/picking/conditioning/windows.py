@@ -62,7 +62,7 @@ class Windows:
         return np.stack([np.ceil(low), np.floor(high)], axis=1).astype(np.float32)
 
 
-def cached_runs(traces: np.ndarray, samples: float) -> list[np.ndarray]:
+def cache_sized_runs(traces: np.ndarray, samples: float) -> list[np.ndarray]:
     """Runs of traces whose windows, so many samples long, stay in the processor's cache."""
     run = LANES * max(int(_CACHE_BYTES / (4 * LANES * max(samples, 1))), 1)
     return [traces[first : first + run] for first in range(0, len(traces), run)]

@@ -8,7 +8,7 @@ import numpy as np
 from fbpick.kernels.simd import LANES
 from fbpick.kernels.tiles import empty_tiles
 from fbpick.picking.conditioning.recording import Recording
-from fbpick.picking.conditioning.windows import Windows, cached_runs, cut_windows
+from fbpick.picking.conditioning.windows import Windows, cache_sized_runs, cut_windows
 from fbpick.picking.results import Arrivals, Corridor
 from fbpick.picking.settings import Settings, whole_steps
 from fbpick.picking.timing.attributes import Options
@@ -29,7 +29,7 @@ def pick_whole_traces(recording: Recording, settings: Settings) -> Arrivals:
     """Pick each usable trace anywhere within the user's bounds."""
     is_wanted, parts = recording.usable(settings), []
     for piece in recording.pieces:
-        for traces in cached_runs(piece.among(is_wanted), recording.batch.samples):
+        for traces in cache_sized_runs(piece.among(is_wanted), recording.batch.samples):
             windows = cut_windows(recording, piece, traces, settings)
             limits = windows.limits(recording.earliest_ms[traces], recording.latest_ms[traces])
             parts.append((traces, _pick_windows(windows, limits, settings)))
@@ -56,7 +56,7 @@ def pick_in_corridor(
     if settings.config.corridor.shape != "median":  # whose width is each gather's own
         length_ms = min(length_ms, lead_ms + settings.width_ms + margin_ms)
     for piece in recording.pieces:
-        for traces in cached_runs(piece.among(is_wanted), length_ms / batch.dt_ms):
+        for traces in cache_sized_runs(piece.among(is_wanted), length_ms / batch.dt_ms):
             span_ms = (earliest_ms[traces] - lead_ms, length_ms)
             windows = cut_windows(recording, piece, traces, settings, span_ms=span_ms)
             limits = windows.limits(earliest_ms[traces], latest_ms[traces])

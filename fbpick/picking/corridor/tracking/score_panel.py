@@ -9,7 +9,7 @@ from fbpick.kernels.numerics import ROUND_UP
 from fbpick.kernels.simd import LANES
 from fbpick.kernels.tiles import FIRST, SHOT, STOP, by_lane
 from fbpick.picking.conditioning.recording import Recording
-from fbpick.picking.conditioning.windows import cached_runs, cut_windows
+from fbpick.picking.conditioning.windows import cache_sized_runs, cut_windows
 from fbpick.picking.corridor.tracking.bin_lookup import best_near, mean_after
 from fbpick.picking.corridor.tracking.onset_score import ALLOWED, score_bins
 from fbpick.picking.parameters import Parameters
@@ -126,7 +126,7 @@ def score_traces(
     band = parameters.panel.low_cut, parameters.panel.high_cut
     for piece in recording.pieces:
         within = np.flatnonzero((traces >= piece.start) & (traces < piece.stop))
-        for run in cached_runs(within, batch.samples / step):
+        for run in cache_sized_runs(within, batch.samples / step):
             windows = cut_windows(recording, piece, traces[run], settings, step=step, narrowed=band)
             ranges[run], flags[run] = windows.ranges, windows.flags
             score_bins(

@@ -46,7 +46,7 @@ def tracked_corridor(recording: Recording, first: Arrivals, settings: Settings) 
         if not is_chosen.any():
             break
         pulses_ms = np.vstack([recording.pieces.pulses_ms, np.repeat(pulse_ms, sizes)])
-        recording = recording.without(pulses_ms, settings)
+        recording = recording.without_crosstalk(pulses_ms, settings)
         track = _follow(recording, is_chosen, offset_m, settings)
         recording = track.flagged(recording)
         for panel in track.panels:

@@ -31,7 +31,7 @@ from fbpick.picking.parameters import Group
 from fbpick.picking.timing.coherent.line import Line, Wavelet
 
 # What `_score` needs to know of each trace in a tile.
-_FIRST, _NOISE, _CENTRE, _FACTS = range(4)
+_FIRST, _NOISE, _CENTRE, _VALUES = range(4)
 
 
 @leaf
@@ -73,7 +73,7 @@ def _side_lobe_cost(sums: np.ndarray, sample: int, period: float, first_lobe: Gr
 def _score(
     sums: np.ndarray,
     signed_sums: np.ndarray,
-    facts: np.ndarray,
+    by_trace: np.ndarray,
     wavelet: Wavelet,
     origin: int,
     first_lobe: Group,
@@ -82,7 +82,11 @@ def _score(
 ) -> None:
     """Score one tile. State `i` of the path is sample `origin + i` of the sums."""
     period, lead = wavelet.period, nearest(wavelet.lead)
-    first, noise, centre = load(facts, _FIRST, 0), load(facts, _NOISE, 0), load(facts, _CENTRE, 0)
+    first, noise, centre = (
+        load(by_trace, _FIRST, 0),
+        load(by_trace, _NOISE, 0),
+        load(by_trace, _CENTRE, 0),
+    )
     after, before = (
         max(nearest(first_lobe.after * period), 1),
         max(nearest(first_lobe.before * period), 1),
@@ -137,28 +141,28 @@ def _scores(
 ) -> None:
     count, length = len(line.arrival), stacks.shape[1]
     tile, sums = np.empty((length, LANES), np.float32), np.empty((2, length + 1, LANES), np.float32)
-    work, facts = (
+    work, by_trace = (
         np.empty((2, out.shape[1], LANES), np.float32),
-        np.empty((_FACTS, LANES), np.float32),
+        np.empty((_VALUES, LANES), np.float32),
     )
     all_sums, signed_sums, onset, score = sums[0], sums[1], work[0], work[1]
     for start in range(0, count, LANES):
         for lane in range(LANES):
             trace = min(start + lane, count - 1)
-            facts[_FIRST, lane] = max(
+            by_trace[_FIRST, lane] = max(
                 line.first[trace] - line.arrival[trace] + origin + half_width, 0.0
             )
-            facts[_NOISE, lane] = min(line.noise[trace], 1.0)
-            facts[_CENTRE, lane] = line.centre[trace] - line.arrival[trace] + half_width
+            by_trace[_NOISE, lane] = min(line.noise[trace], 1.0)
+            by_trace[_CENTRE, lane] = line.centre[trace] - line.arrival[trace] + half_width
         traces_to_tile(stacks, start, 0, tile)
         _accumulate(tile, wavelet.polarity, all_sums, signed_sums)
-        _score(all_sums, signed_sums, facts, wavelet, origin, first_lobe, onset, score)
+        _score(all_sums, signed_sums, by_trace, wavelet, origin, first_lobe, onset, score)
         tile_to_traces(score, out, start, 0)
 
 
 @helper
 def find_first_lobe(
-    line: Line, wavelet: Wavelet, half_width: int, first_lobe: Group, strength: np.ndarray
+    line: Line, wavelet: Wavelet, half_width: int, first_lobe: Group, lobe_score: np.ndarray
 ) -> None:
     """Move each `arrival` by up to `half_width` samples to the first lobe, and give that lobe's score."""
     count, period = len(line.arrival), wavelet.period
@@ -182,5 +186,5 @@ def find_first_lobe(
     _scores(line, stacks, wavelet, origin, half_width, first_lobe, scores)
     best_path(scores, steps, first_lobe.jump_cap, chosen)
     for trace in range(count):
-        strength[trace] = scores[trace, int(chosen[trace])]
+        lobe_score[trace] = scores[trace, int(chosen[trace])]
         line.arrival[trace] += chosen[trace] - half_width

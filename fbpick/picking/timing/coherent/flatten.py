@@ -69,12 +69,12 @@ def _align_outward(
         )
         if is_reversed:
             # A static of half a period mimics a reversal, but fits better the right way up.
-            lead = other_fit - best_lag(correlation, 1.0, expected, 2 * max_lag, 0.0, bonus)[1]
-            is_reversed = lead > 0
+            margin = other_fit - best_lag(correlation, 1.0, expected, 2 * max_lag, 0.0, bonus)[1]
+            is_reversed = margin > 0
             if not reversed_run:
                 is_sure = (
                     min(other_fit, line.correlation[trace - step]) > flatten.sure_correlation
-                    and lead > flatten.sure_margin
+                    and margin > flatten.sure_margin
                 )
         reversed_run = reversed_run + 1 if is_reversed else 0
         # A trace that is wrongly turned over would turn the next, so long runs need certainty.

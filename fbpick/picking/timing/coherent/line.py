@@ -37,11 +37,11 @@ class Timings(NamedTuple):
 
     arrival: np.ndarray
     variance: np.ndarray  # of the arrival, in squared periods
-    first_lobe: np.ndarray  # its top
+    first_lobe: np.ndarray  # the time of its extremum
     crossing: np.ndarray
     second_lobe: np.ndarray
     height: np.ndarray  # of the stack's first lobe, over the arrival's RMS
-    precursor: np.ndarray  # the same for an opposite lobe just before the pick
+    precursor: np.ndarray  # mean amplitude of the opposite sign just before the pick, likewise
     score: np.ndarray  # of the first lobe
     misfit: np.ndarray  # from the neighbours' picks, in standard deviations
     gain: np.ndarray  # as in `Line`

@@ -12,7 +12,7 @@ from fbpick.picking.timing.coherent.line import Search, Timings, Wavelet
 from fbpick.picking.timing.coherent.line_picker import pick_lines
 from fbpick.picking.timing.measures import measure_arrivals
 
-# Traces are decimated to about this: twice the Nyquist rate of the band and more.
+# Decimating to about this keeps over twice the band's Nyquist rate.
 _SAMPLES_PER_PERIOD = 16
 
 
@@ -88,7 +88,7 @@ def _search(
     centre_ms = corridor.centre_ms[traces]
     low_ms = np.fmax(centre_ms - half_ms, recording.earliest_ms[traces])
     high_ms = np.fmin(centre_ms + half_ms, recording.latest_ms[traces])
-    # The filter smears the blow on the trace at the source to before the shot. A negative time is
+    # On the trace at the source, the filter spreads energy to before the shot. A negative time is
     # therefore allowed only where a neighbour has one too, as after a late trigger.
     before_ms, after_ms = np.roll(centre_ms, 1), np.roll(centre_ms, -1)
     before_ms[lines[:-1]] = after_ms[lines[1:] - 1] = np.nan

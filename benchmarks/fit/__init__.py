@@ -1,0 +1,1 @@
+"""`make fit`: refits the parameter table, cross-validates it, and weighs its rules."""
