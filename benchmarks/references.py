@@ -15,7 +15,18 @@ from fbpick.qc.score import Tally
 SHARED = Path(__file__).parent.parent.parent / "shared"
 SIMULATIONS = Path(__file__).parent.parent / "build" / "simulations"
 CORE = ("fontaines-salees", "soda-lake-3d", "refrapy-1", "graphseg2-2019")
-FIELD = (*CORE, "csiro-survey1", "cef-shear", "geostack", "halfmile-8bit")
+FIELD = (
+    *CORE,
+    "csiro-survey1",
+    "cef-shear",
+    "geostack",
+    "halfmile-8bit",
+    "graphseg2-2018",
+    "eubabrunn",
+    "hiper2-obs",
+)
+VIBROSEIS_SHOTS = (1, 2, 4, 10, 11, 21, 23, 37)
+ROUGH_SHOTS = (*VIBROSEIS_SHOTS, 25, 40)
 # Its reference picks are on the trough.
 _PHASES = {"halfmile-8bit": "trough"}
 
@@ -54,6 +65,31 @@ class Survey:
         tally = Tally(tolerances_ms)
         tally.add(time_ms, self.reference_ms(len(time_ms)))
         return tally.result()
+
+
+@dataclass(frozen=True)
+class Shot(Survey):
+    """One of the exploration shots, whose reference is rough and model-labelled."""
+
+    record: int = 0
+
+    @property
+    def path(self) -> Path:
+        """The seismic file."""
+        return self.folder / f"yilmaz-{self.record:02}.sgy"
+
+    def reference_ms(self, traces: int) -> np.ndarray:
+        """One time for each trace, NaN where there is none."""
+        table = np.genfromtxt(self.folder / "rough.csv", delimiter=",", names=True)
+        table, time_ms = table[table["record"] == self.record], np.full(traces, np.nan)
+        time_ms[table["trace"].astype(int)] = table["time_ms"]
+        return time_ms
+
+
+def exploration_shot(record: int, preset: str = "picking") -> Shot:
+    """One of the shared exploration shots."""
+    name = f"yilmaz-{record:02}" + f", {preset}" * (preset != "picking")
+    return Shot(name, SHARED / "exploration", preset, record=record)
 
 
 def field_survey(name: str) -> Survey:

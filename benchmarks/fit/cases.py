@@ -9,7 +9,16 @@ import numpy as np
 from scipy import signal
 
 import fbpick
-from benchmarks.references import CORE, FIELD, Survey, field_survey, simulated
+from benchmarks.references import (
+    CORE,
+    FIELD,
+    ROUGH_SHOTS,
+    VIBROSEIS_SHOTS,
+    Survey,
+    exploration_shot,
+    field_survey,
+    simulated,
+)
 from fbpick.batch import Batch, Samples, decoded_rows
 from fbpick.config.schema import Config
 from fbpick.gather import GEOMETRY_COLUMNS
@@ -22,6 +31,9 @@ from fbpick.survey.survey import open_survey
 
 EARTHS = ("plains", "hills", "dunes", "bedrock")
 _SAMPLED_GATHERS = 8
+# Wider limits, and less weight, where the reference is coarse, small or on another phase.
+_LIMITS_MS = {"geostack": (5, 8), "halfmile-8bit": (4, 8), "hiper2-obs": (120, 120)}
+_WEIGHTS = dict.fromkeys(("geostack", "cef-shear", "csiro-survey1", "graphseg2-2018"), 0.6)
 # A wrong pick that is marked good costs this many right ones; a right one so marked earns this.
 _FALSE_GOOD_COST, _TRUE_GOOD_GAIN = 1.5, 0.15
 
@@ -39,6 +51,7 @@ class Case:
     wrong_ms: float  # a larger error is on another lobe or event
     weight: float = 1.0
     is_centred: bool = False  # errors are taken less their median
+    is_rough: bool = False  # the reference shows the event, and says nothing of the phase
 
     @cached_property
     def _sample(self) -> list[Batch]:
@@ -64,6 +77,8 @@ class Case:
         error_ms, is_good = self.errors_ms(picks), picks.status == "good"
         is_good, is_right = is_good[np.isfinite(self.reference_ms)], error_ms <= self.wrong_ms
         closeness = np.mean(1 / (1 + (error_ms / self.tolerance_ms) ** 4))
+        if self.is_rough:
+            closeness = is_right.mean()
         honesty = np.mean(is_good * np.where(is_right, _TRUE_GOOD_GAIN, -_FALSE_GOOD_COST))
         return {
             "merit": closeness + is_right.mean() / 2 + honesty,
@@ -78,9 +93,17 @@ def all_cases() -> list[Case]:
     """The field surveys, degraded copies of the core ones, and simulations on the fitting seed."""
     cases = []
     for name in FIELD:
-        cases.append(case := load(field_survey(name), name, 2, 5))
+        case = load(field_survey(name), name, *_LIMITS_MS.get(name, (2, 5)))
+        if name == "eubabrunn":  # the reference of the earlier shots is on a later phase
+            is_onset = case.batch.headers["ffid"] >= 20
+            case = replace(case, reference_ms=np.where(is_onset, case.reference_ms, np.nan))
+        cases.append(replace(case, weight=_WEIGHTS.get(name, 1.0)))
         if name in CORE:
             cases += _degraded(case)
+    for record in ROUGH_SHOTS:
+        for preset in ("picking", "vibroseis")[: 1 + (record in VIBROSEIS_SHOTS)]:
+            shot = load(exploration_shot(record, preset), f"yilmaz-{record:02}", 70, 70)
+            cases.append(replace(shot, weight=0.3, is_rough=True))
     for earth in EARTHS:
         for source in ("dynamite", "vibroseis"):
             line = simulated("line2d", f"--earth {earth} --source {source} --seed 1")

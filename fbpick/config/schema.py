@@ -176,6 +176,7 @@ class Corridor(Section):
     max_time_ms: float | Unset = setting("none", number("none"))
     min_velocity_m_s: float | Unset = setting("none", positive("none"))
     max_velocity_m_s: float | Unset = setting("none", positive("none"))
+    ceiling_m_s: float | Unset = setting(8000.0, positive("none"))
     min_offset_m: float | Unset = setting("none", number("none", low=0))
     max_offset_m: float | Unset = setting("none", number("none", low=0))
 

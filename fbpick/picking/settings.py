@@ -71,6 +71,12 @@ class Settings:
         return 0.0 if self.has_shot else -float("inf")
 
     @property
+    def ceiling_m_s(self) -> float:
+        """The highest apparent speed that is physical; infinite where times have no shot instant."""
+        ceiling = self.config.corridor.ceiling_m_s
+        return float(ceiling) if self.has_shot and ceiling != "none" else float("inf")
+
+    @property
     def lead_ms(self) -> float:
         """How long before the arrival time its energy rises."""
         return self.parameters.wavelet.zero_phase_lead * self.period_ms * self.is_zero_phase
