@@ -87,7 +87,9 @@ def test_live_spans_leave_out_mutes_and_padding_but_not_a_noise_free_lead():
         np.arange(200) >= 40, np.exp(-np.arange(200) / 9) * np.cos(np.arange(200)), 0
     )
     live = np.empty((5, 2), np.int64)
-    find_live_spans(Samples.of(traces).raw, 16, PARAMETERS.damage.mute_noise_range, live)
+    find_live_spans(
+        Samples.of(traces).raw, 16, PARAMETERS.damage.mute_noise_range, np.zeros(len(live)), live
+    )
     assert live.tolist() == [[0, 200], [40, 200], [0, 150], [0, 0], [0, 200]]
 
 
