@@ -1,7 +1,7 @@
 """Resolves the `auto` settings from a sample of gathers."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,26 @@ _ESTIMATED = (
     "condition.hum_hz",
     "corridor.width_ms",
 )
+
+
+class StackedWavelet(NamedTuple):
+    """The sampled traces, aligned on their picks and stacked. Empty where nothing was picked."""
+
+    time_ms: np.ndarray  # after the pick
+    amplitude: np.ndarray  # at most 1 in size
+
+
+class Calibration(NamedTuple):
+    """What a sample of gathers shows."""
+
+    settings: Settings
+    wavelet: StackedWavelet
+    close_calls: tuple[dict[str, str], ...]  # the settings for each choice that nearly won
+
+
+def examine(sample: Sample, settings: Settings) -> Calibration:
+    """Resolve the settings, and keep the evidence for them."""
+    return Calibration(calibrate(sample, settings), StackedWavelet(*np.empty((2, 0))), ())
 
 
 def calibrate(sample: Sample, settings: Settings) -> Settings:

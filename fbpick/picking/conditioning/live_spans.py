@@ -6,6 +6,9 @@ from fbpick.kernels.decode import Raw, decode_span
 from fbpick.kernels.jit import helper, serial_kernel
 from fbpick.kernels.simd import LANES
 
+# A correlator that pads its output ahead of the shot may end the zeros this many samples late.
+_SHOT_SAMPLES = 2
+
 
 @helper
 def _is_mute(raw: Raw, trace: int, first: int, stop: int, window: int, noise_range: float) -> bool:
@@ -28,7 +31,9 @@ def _is_mute(raw: Raw, trace: int, first: int, stop: int, window: int, noise_ran
 
 
 @helper
-def _live_span(raw: Raw, trace: int, window: int, noise_range: float, live: np.ndarray) -> None:
+def _live_span(
+    raw: Raw, trace: int, window: int, noise_range: float, shot: float, live: np.ndarray
+) -> None:
     words, first_word, count, _, is_swapped = raw
     unsigned = 0xFFFFFF7F if is_swapped else 0x7FFFFFFF
     first, stop = 0, count
@@ -40,7 +45,9 @@ def _live_span(raw: Raw, trace: int, window: int, noise_range: float, live: np.n
         stop -= 1
     # A few zeros happen by chance in integer data.
     shortest = max(3, window // 8)
-    is_muted = first >= shortest and _is_mute(raw, trace, first, stop, window, noise_range)
+    is_muted = first >= shortest and (
+        first <= shot + _SHOT_SAMPLES or _is_mute(raw, trace, first, stop, window, noise_range)
+    )
     if stop > 0 and (count - stop < shortest or (first >= shortest and not is_muted)):
         stop = count
     live[trace, 0] = first if is_muted else 0
@@ -48,11 +55,13 @@ def _live_span(raw: Raw, trace: int, window: int, noise_range: float, live: np.n
 
 
 @serial_kernel
-def find_live_spans(raw: Raw, window: int, noise_range: float, live: np.ndarray) -> None:
+def find_live_spans(
+    raw: Raw, window: int, noise_range: float, shots: np.ndarray, live: np.ndarray
+) -> None:
     """The first and one past the last recorded sample of each trace: not muted, not padding.
 
-    Leading zeros are a mute if the squared peak after them is under `noise_range` times the power
+    Leading zeros are a mute if they end by the sample of the shot instant, in `shots`, or if the squared peak after them is under `noise_range` times the power
     of the trace's quietest `window` samples.
     """
     for trace in range(len(live)):
-        _live_span(raw, trace, window, noise_range, live)
+        _live_span(raw, trace, window, noise_range, shots[trace], live)

@@ -96,7 +96,9 @@ def open_recording(batch: Batch, settings: Settings) -> Recording:
     window = min(max(batch.samples // 30, 8), 128)
     noise_range = settings.parameters.damage.mute_noise_range
     for piece in pieces:
-        find_live_spans(piece.samples.raw, window, noise_range, live[piece.start : piece.stop])
+        traces = slice(piece.start, piece.stop)
+        shots = -batch.headers["delay_ms"][traces] / batch.dt_ms
+        find_live_spans(piece.samples.raw, window, noise_range, shots, live[traces])
     flags, (first, stop) = header_flags(batch, settings.config), live.T
     flags |= flag_where(Flag.DEAD, (stop == 0) & ~has_flag(flags, Flag.EXCLUDED))
     flags |= flag_where(Flag.MUTED, first > 0)
