@@ -60,8 +60,9 @@ def find_live_spans(
 ) -> None:
     """The first and one past the last recorded sample of each trace: not muted, not padding.
 
-    Leading zeros are a mute if they end by the sample of the shot instant, in `shots`, or if the squared peak after them is under `noise_range` times the power
-    of the trace's quietest `window` samples.
+    Leading zeros are a mute if they end by the sample of the shot instant, in `shots`, or if the
+    squared peak after them is under `noise_range` times the power of the trace's
+    quietest `window` samples.
     """
     for trace in range(len(live)):
         _live_span(raw, trace, window, noise_range, shots[trace], live)

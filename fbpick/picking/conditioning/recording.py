@@ -69,6 +69,7 @@ class Recording:
     live: np.ndarray  # each trace's first recorded sample, and one past its last
     earliest_ms: np.ndarray  # the user's bounds on the pick; NaN for none
     latest_ms: np.ndarray
+    possible_ms: np.ndarray  # onsets before this are unlikely; NaN for no such time
     flags: np.ndarray
 
     def usable(self, settings: Settings) -> np.ndarray:
@@ -103,7 +104,15 @@ def open_recording(batch: Batch, settings: Settings) -> Recording:
     flags |= flag_where(Flag.DEAD, (stop == 0) & ~has_flag(flags, Flag.EXCLUDED))
     flags |= flag_where(Flag.MUTED, first > 0)
     lines = line_bounds(batch, settings.parameters.lines)
-    return Recording(batch, pieces, lines, live, *_time_bounds(batch, settings), flags)
+    return Recording(
+        batch,
+        pieces,
+        lines,
+        live,
+        *_time_bounds(batch, settings),
+        np.full(len(batch), np.nan),
+        flags,
+    )
 
 
 def header_flags(batch: Batch, config: Config) -> np.ndarray:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fbpick.picking.conditioning.recording import Recording
-from fbpick.picking.corridor.tracking.by_order import smoothed_along_dip
-from fbpick.picking.corridor.tracking.score_panel import score_traces
+from fbpick.picking.corridor.tracking.by_order import follow_order
+from fbpick.picking.corridor.tracking.score_panel import Moveout, score_traces
 from fbpick.picking.results import Arrivals, Corridor
 from fbpick.picking.settings import Settings
 
@@ -38,18 +38,18 @@ def later_corridors(
 def _follow(
     recording: Recording, traces: np.ndarray, first_ms: np.ndarray, settings: Settings
 ) -> tuple[list[np.ndarray], np.ndarray]:
-    later, by_order = settings.parameters.later, settings.parameters.by_order
+    later = settings.parameters.later
     apart_ms, centres_ms = later.apart * settings.period_ms, []
     bounds = np.searchsorted(traces, recording.batch.bounds)
     lines, sizes = np.unique(np.searchsorted(traces, recording.lines)), np.diff(bounds)
-    panel = score_traces(recording, traces, bounds, settings, is_first=False)
-    bin_ms = panel.start_ms[:, None] + panel.bin_ms * np.arange(panel.scores.shape[1])
     step_ms = later.moveout_ratio * np.diff(first_ms, prepend=0)
+    moveout = Moveout.around(lines, step_ms, settings.period_ms)
+    panel = score_traces(recording, traces, bounds, settings, moveout, is_first=False)
+    bin_ms = panel.start_ms[:, None] + panel.bin_ms * np.arange(panel.scores.shape[1])
     is_taken = bin_ms < first_ms[:, None] + apart_ms
     for _ in range(settings.config.pick.arrivals - 1):
         panel = panel.with_scores(np.where(is_taken, -1, panel.scores))
-        time_ms = panel.best_path(lines, by_order.first_cost, by_order.cap, step_ms=step_ms)
-        time_ms = smoothed_along_dip(panel, lines, time_ms)
+        time_ms = follow_order(panel, lines, step_ms)
         is_clear = panel.by_gather(panel.score_near(time_ms)) > later.least_score * sizes
         is_clear = np.repeat(is_clear, sizes) & (time_ms > first_ms + apart_ms / 2)
         centres_ms.append(np.where(is_clear, time_ms, np.nan))

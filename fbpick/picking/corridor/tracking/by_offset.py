@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fbpick.kernels.numerics import TINY
 from fbpick.kernels.running import running_median
-from fbpick.picking.corridor.tracking.score_panel import ScorePanel
+from fbpick.picking.corridor.tracking.score_panel import Moveout, ScorePanel
 from fbpick.picking.corridor.tracking.trace_selection import FEWEST_ON_A_SIDE
 from fbpick.picking.corridor.tracking.traveltime_fit import fit_traveltimes
-from fbpick.picking.corridor.tracking.weak_arrivals import first_path
 
 _FEWEST_IN_SPREAD = 6
 # In trace spacings: keeps a guessed offset above zero at the source.
@@ -20,48 +20,57 @@ class Curve(NamedTuple):
 
     time_ms: np.ndarray  # at every trace of the batch; NaN in other gathers
     strayed: np.ndarray  # by gather: the score that the best path collects away from the curve
-    panel: ScorePanel  # as `first_path` left it
 
 
-def follow_offsets(panel: ScorePanel, offset_m: np.ndarray, sides: np.ndarray) -> Curve:
-    """Find a path and fit it, then do both again along that fit. `sides` bounds the curves."""
+def follow_offsets(
+    panel: ScorePanel, offset_m: np.ndarray, sides: np.ndarray, ceiling_m_s: float
+) -> Curve:
+    """Find a path and fit it, then do both again along that fit.
+
+    Each row of `sides` has a gather's first trace, the first past its source, and its end.
+    """
     traces, sizes, rule = panel.traces, np.diff(panel.bounds), panel.parameters.by_offset
     cushion = rule.source_cushion * panel.by_gather(offset_m[traces]) / np.maximum(sizes, 1)
     offset = offset_m[traces] + np.repeat(cushion, sizes)
     ratio = np.roll(offset, 1) / offset
     # The longer a step in offset or time, the less well it is predicted.
     trust, scale = 1 / (1 + np.abs(np.log(ratio))) ** 2, ratio**rule.offset_power
-    time_ms, panel = first_path(
-        panel,
-        panel.bounds,
-        rule.first_cost * trust,
-        rule.first_cap,
-        scale,
-        0.0,
-        rule.weak_stiffness,
-    )
-    step_ms = np.diff(_fitted(panel, time_ms, offset_m, sides)[traces], prepend=0)
+    time_ms = panel.best_path(panel.bounds, rule.first_cost * trust, rule.first_cap, scale)
+    step_ms = np.diff(_fitted(panel, time_ms, offset_m, sides, ceiling_m_s)[traces], prepend=0)
     trust /= 1 + np.abs(step_ms) / panel.period_ms
     time_ms = panel.best_path(panel.bounds, rule.second_cost * trust, rule.second_cap, 1.0, step_ms)
-    curve_ms = _fitted(panel, time_ms, offset_m, sides)
+    curve_ms = _fitted(panel, time_ms, offset_m, sides, ceiling_m_s)
     has_strayed = np.abs(time_ms - curve_ms[traces]) > rule.stray * panel.period_ms
-    return Curve(curve_ms, panel.by_gather(panel.score_near(time_ms) * has_strayed), panel)
+    return Curve(curve_ms, panel.by_gather(panel.score_near(time_ms) * has_strayed))
 
 
 def _fitted(
-    panel: ScorePanel, time_ms: np.ndarray, offset_m: np.ndarray, sides: np.ndarray
+    panel: ScorePanel,
+    time_ms: np.ndarray,
+    offset_m: np.ndarray,
+    sides: np.ndarray,
+    ceiling_m_s: float,
 ) -> np.ndarray:
+    """The curve rises, so fitting it to reduced times keeps its apparent speed under the ceiling."""
     (periods, weight), rule = np.zeros((2, len(offset_m))), panel.parameters.by_offset
-    periods[panel.traces] = time_ms / panel.period_ms
+    fastest_ms = 1e3 * offset_m / ceiling_m_s
+    periods[panel.traces] = (time_ms - fastest_ms[panel.traces]) / panel.period_ms
     weight[panel.traces] = panel.score_near(time_ms) ** rule.weight_power + rule.least_weight
-    curve = np.full(len(offset_m), np.nan)
-    fit_traveltimes(offset_m, periods, weight, sides, panel.parameters.traveltime_fit, curve)
-    return curve * panel.period_ms
+    curve, fit = np.full(len(offset_m), np.nan), panel.parameters.traveltime_fit
+    fit_traveltimes(offset_m, periods, weight, sides, fit, curve)
+    return curve * panel.period_ms + fastest_ms
 
 
-def guess_spreads(
-    panel: ScorePanel, time_ms: np.ndarray, batch_traces: int
-) -> tuple[np.ndarray, ScorePanel]:
+def offset_moveout(offset_m: np.ndarray, bounds: np.ndarray) -> Moveout:
+    """Dips that rise with offset, for traces with these offsets in gathers with these bounds."""
+    lines = np.unique(bounds)
+    step_m = np.diff(offset_m, prepend=0)
+    step_m[lines[:-1]] = 0
+    usual_m = np.add.reduceat(np.abs(step_m), lines[:-1]) / np.diff(lines)
+    return Moveout(lines, 0.0, step_m / np.repeat(usual_m + TINY, np.diff(lines)))
+
+
+def guess_spreads(panel: ScorePanel, time_ms: np.ndarray, batch_traces: int) -> np.ndarray:
     """For gathers with no offsets, the curve of an even spread at each of the panel's traces.
 
     The source is tried at the trace with the earliest time and at the loudest one.
@@ -77,13 +86,14 @@ def guess_spreads(
         offset = np.zeros(batch_traces)
         offset[traces] = np.abs(traces - np.repeat(source, counts)) + _NEAREST_OFFSET
         shorter_side = np.minimum(source - traces[starts], traces[starts + counts - 1] - source)
-        splits = np.ceil(source[shorter_side >= FEWEST_ON_A_SIDE])
-        sides = np.sort(np.concatenate([traces[starts], splits, [batch_traces]])).astype(np.int64)
-        curve_ms, _, panel = follow_offsets(panel, offset, sides)
+        first, stop = traces[starts], traces[starts + counts - 1] + 1
+        splits = np.where(shorter_side >= FEWEST_ON_A_SIDE, np.ceil(source), stop)
+        sides = np.stack([first, splits, stop], axis=1).astype(np.int64)
+        curve_ms = follow_offsets(panel, offset, sides, np.inf).time_ms
         collected = panel.by_gather(panel.score_near(curve_ms[traces]))
         is_better = is_long & np.repeat(collected > best, sizes)
         guess_ms, best = (
             np.where(is_better, curve_ms[traces], guess_ms),
             np.maximum(collected, best),
         )
-    return guess_ms, panel
+    return guess_ms

@@ -5,21 +5,15 @@ import numpy as np
 from fbpick.kernels.numerics import NEGLIGIBLE
 from fbpick.kernels.running import running_mean, running_median
 from fbpick.picking.corridor.tracking.score_panel import ScorePanel
-from fbpick.picking.corridor.tracking.weak_arrivals import Path, first_path
 
 
-def follow_order(panel: ScorePanel, lines: np.ndarray, step_ms: np.ndarray) -> Path:
-    """The first arrival along each line, given the steps in time that are expected."""
-    rule = panel.parameters.by_order
-    time_ms, panel = first_path(
-        panel, lines, rule.first_cost, rule.cap, 1.0, step_ms, rule.weak_stiffness
-    )
-    return Path(smoothed_along_dip(panel, lines, time_ms), panel)
+def follow_order(panel: ScorePanel, lines: np.ndarray, expected_ms: np.ndarray) -> np.ndarray:
+    """The best path along each line, given the steps in time that are expected.
 
-
-def smoothed_along_dip(panel: ScorePanel, lines: np.ndarray, time_ms: np.ndarray) -> np.ndarray:
-    """A stiffer path that follows the local dip of a rough one, smoothed along its own dip."""
+    A supple path gives the local dip for a stiffer one, which is then smoothed along its own dip.
+    """
     rule, sizes = panel.parameters.by_order, np.diff(lines)
+    time_ms = panel.best_path(lines, rule.first_cost, rule.cap, step_ms=expected_ms)
     step_ms = _dips(time_ms, lines, rule.dip_traces)
     time_ms = panel.best_path(lines, rule.second_cost, rule.cap, step_ms=step_ms)
     # Whole eighths of a bin keep the sum exact, so one gather's result does not depend on another's.

@@ -45,7 +45,7 @@ def find_pulses(
     for gather in np.flatnonzero(panel.by_gather(is_brief) >= enough):
         members = np.arange(*panel.bounds[gather : gather + 2])
         members = members[is_brief[members]]
-        members = members[_at_one_time(time_ms[members], pulse.same_time * period_ms)]
+        members = members[at_one_time(time_ms[members], pulse.same_time * period_ms)]
         offsets = offset_m[panel.traces[members]]
         if (
             len(members) >= enough[gather]
@@ -67,13 +67,13 @@ def has_arrival(panel: ScorePanel, time_ms: np.ndarray, pulse_ms: np.ndarray) ->
     for gather in np.flatnonzero(is_clear & (pulse_ms != 0)):
         members = slice(*panel.bounds[gather : gather + 2])
         is_clear[gather] = (
-            len(_at_one_time(time_ms[members], pulse.same_time * panel.period_ms))
+            len(at_one_time(time_ms[members], pulse.same_time * panel.period_ms))
             < sizes[gather] / 2
         )
     return is_clear
 
 
-def _at_one_time(time_ms: np.ndarray, within_ms: float) -> np.ndarray:
+def at_one_time(time_ms: np.ndarray, within_ms: float) -> np.ndarray:
     """The indices, in order of time, of the largest set of nearly equal times."""
     order = np.argsort(time_ms, kind="stable")
     ends = np.searchsorted(time_ms[order], time_ms[order] + within_ms)

@@ -1,17 +1,20 @@
 """The score panel: onset scores of whole traces, in time bins of a quarter period."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from fbpick.kernels import viterbi
 from fbpick.kernels.numerics import ROUND_UP
 from fbpick.kernels.simd import LANES
-from fbpick.kernels.tiles import FIRST, SHOT, STOP, by_lane
+from fbpick.kernels.tiles import FIRST, SHOT, STOP, by_lane, whole_lanes
 from fbpick.picking.conditioning.recording import Recording
 from fbpick.picking.conditioning.windows import cache_sized_runs, cut_windows
 from fbpick.picking.corridor.tracking.bin_lookup import best_near, mean_after
-from fbpick.picking.corridor.tracking.onset_score import ALLOWED, score_bins
+from fbpick.picking.corridor.tracking.dip_stack import DIP_RANGE, stack_dips
+from fbpick.picking.corridor.tracking.energy_rise import ALLOWED, measure_rises
+from fbpick.picking.corridor.tracking.onset_score import score_onsets
 from fbpick.picking.parameters import Parameters
 from fbpick.picking.results import has_flag, no_flags
 from fbpick.picking.settings import Settings, whole_steps
@@ -19,6 +22,19 @@ from fbpick.picking.settings import Settings, whole_steps
 _MOST_SAMPLES_PER_PERIOD = 15
 _BINS_PER_PERIOD = 4
 _ROUND_UP_STEP = 0.499  # added before rounding to the nearest step, to round up
+
+
+class Moveout(NamedTuple):
+    """The dips along which to stack: `base_ms`, plus up to two periods times `unit`, at each step."""
+
+    lines: np.ndarray  # bounds of the runs of traces to stack within
+    base_ms: np.ndarray | float
+    unit: np.ndarray | float
+
+    @classmethod
+    def around(cls, lines: np.ndarray, step_ms: np.ndarray, period_ms: float) -> "Moveout":
+        """Dips on both sides of some expected steps in time."""
+        return cls(lines, step_ms - period_ms * DIP_RANGE / _BINS_PER_PERIOD / 2, 1.0)
 
 
 @dataclass(frozen=True)
@@ -35,9 +51,6 @@ class ScorePanel:
     bin_ms: float
     limits: np.ndarray  # the first and last bin that may be chosen
     period_ms: float
-    shot_ms: float
-    cancelled_ms: np.ndarray  # when the last subtracted pulse ends; -inf with none
-    gap_ms: float  # paths closer than this are on one event
     parameters: Parameters
 
     @property
@@ -106,6 +119,7 @@ def score_traces(
     traces: np.ndarray,
     bounds: np.ndarray,
     settings: Settings,
+    moveout: Moveout,
     is_first: bool = True,
 ) -> ScorePanel:
     """Score these traces for first arrivals or, unless `is_first`, for any."""
@@ -121,7 +135,8 @@ def score_traces(
     spans[SHOT] = (settings.shot_ms - delay_ms) / bin_ms
     # What the user's bounds rule out must not count as an earlier onset.
     spans[ALLOWED] = (earliest_ms - period_ms / 2 - delay_ms) / bin_ms
-    scores, energies = np.empty((2, len(traces), bins), np.float32)
+    measures = np.empty((3, whole_lanes(len(traces)), bins), np.float32)
+    measures[:, len(traces) :] = 0
     ranges, flags = np.empty(len(traces)), no_flags(len(traces))
     band = parameters.panel.low_cut, parameters.panel.high_cut
     for piece in recording.pieces:
@@ -129,37 +144,47 @@ def score_traces(
         for run in cache_sized_runs(within, batch.samples / step):
             windows = cut_windows(recording, piece, traces[run], settings, step=step, narrowed=band)
             ranges[run], flags[run] = windows.ranges, windows.flags
-            score_bins(
-                windows.tiles,
-                np.stack([by_lane(part) for part in spans[:, run]], axis=1),
-                bin_steps,
-                settings.period_in(bin_ms),
-                is_first,
-                parameters.onset_score,
-                by_lane(run),
-                scores,
-                energies,
+            by_tile = np.stack([by_lane(part) for part in spans[:, run]], axis=1)
+            period = settings.period_in(bin_ms)
+            measure_rises(
+                windows.tiles, by_tile, bin_steps, period, parameters.rise, by_lane(run), measures
             )
-    scores[has_flag(flags, settings.killing_flags)] = 0
+    measures[1:, np.flatnonzero(has_flag(flags, settings.killing_flags))] = 0
+    energies, rises, persistence = measures
     start_ms, last = delay_ms + parameters.panel.lead * period_ms, spans[STOP] - 1
+    stacks, scores = np.zeros((2, *rises.shape), np.float32)
+    base = (moveout.base_ms - np.diff(delay_ms, prepend=0)) / bin_ms
+    unit = np.zeros(len(traces)) + moveout.unit * period_ms / _BINS_PER_PERIOD / bin_ms
+    stack_dips(rises, base, unit, moveout.lines, parameters.dip_stack, stacks)
+    possible_ms = np.fmax(recording.possible_ms[traces], settings.shot_ms) - period_ms
+    # What remains of a subtracted pulse is coherent too.
+    pulse_ms = np.fmax.reduce(recording.pieces.pulses_ms[:, traces], initial=-np.inf)
+    trusted_ms = np.fmax(
+        possible_ms + period_ms, pulse_ms + parameters.crosstalk.length * period_ms
+    )
+    trusted_ms = np.fmax(trusted_ms, earliest_ms)
+    starts = [by_lane((time_ms - delay_ms) / bin_ms) for time_ms in (possible_ms, trusted_ms)]
+    rule, never = parameters.onset_score, bins * (not is_first)
+    gap_ms = rule.earlier_gap * period_ms
+    # The side lobes of a zero-phase wavelet run steadily ahead of it.
+    event_gap_ms = rule.event_gap * period_ms + rule.side_lobes * settings.lead_ms
+    gaps = (whole_steps(ms, bin_ms, most=bins) + never for ms in (gap_ms, event_gap_ms))
+    score_onsets(
+        rises, stacks, persistence, np.stack(starts, axis=1, dtype=np.float32), *gaps, rule, scores
+    )
     earliest_ms = np.where(np.isnan(earliest_ms), -np.inf, earliest_ms)
     low = np.clip((earliest_ms - start_ms) / bin_ms - 1, 0, np.maximum(last, 0))
     high = np.fmax(np.fmin((recording.latest_ms[traces] - start_ms) / bin_ms, last), low + 1)
-    pulse_ms = np.fmax.reduce(recording.pieces.pulses_ms[:, traces], initial=-np.inf)
     return ScorePanel(
         traces=traces,
         bounds=bounds,
-        scores=scores,
-        energies=energies,
+        scores=scores[: len(traces)],
+        energies=energies[: len(traces)],
         ranges=ranges,
         flags=flags,
         start_ms=start_ms,
         bin_ms=bin_ms,
         limits=np.array([low, np.where(spans[STOP] > 0, high, bins)]),
         period_ms=period_ms,
-        shot_ms=settings.shot_ms,
-        cancelled_ms=pulse_ms + parameters.crosstalk.length * period_ms,
-        # The side lobes of a zero-phase wavelet run steadily ahead of it too.
-        gap_ms=parameters.panel.event_gap * period_ms + 3 * settings.lead_ms,
         parameters=parameters,
     )

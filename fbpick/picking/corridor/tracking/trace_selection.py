@@ -69,12 +69,12 @@ def select_traces(
     selection: Group,
     selected: np.ndarray,
     counts: np.ndarray,
-    begins_side: np.ndarray,
+    splits: np.ndarray,
 ) -> None:
     """List each gather's chosen traces, in the order in which to follow the arrival, and count them.
 
-    A gather whose offsets are unknown or alike has none. `begins_side` is set at the source of a
-    split spread, whose two sides get a curve each.
+    A gather whose offsets are unknown or alike has none. `splits` gets the first trace past the
+    source of a split spread, and otherwise the gather's end.
     """
     listed = 0
     for gather in range(len(counts)):
@@ -83,12 +83,12 @@ def select_traces(
         for trace in range(start, stop):
             if is_usable[trace] and offset[trace] >= 0:
                 usable, low, high = usable + 1, min(low, offset[trace]), max(high, offset[trace])
-        counts[gather] = 0
+        counts[gather], splits[gather] = 0, stop
         if usable < 3 or high - low <= selection.offset_range * (high + low) / 2:
             continue
         apex = _apex(offset[start:stop])
         if FEWEST_ON_A_SIDE <= apex < stop - start - FEWEST_ON_A_SIDE:
-            begins_side[start + apex + (offset[start + apex - 1] < offset[start + apex + 1])] = True
+            splits[gather] = start + apex + (offset[start + apex - 1] < offset[start + apex + 1])
         if apex < 0 and usable > _MOST_TRACES:
             count = _by_offset(
                 offset[start:stop],

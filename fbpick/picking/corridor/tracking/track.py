@@ -4,6 +4,7 @@ The arrival is first followed by offset, on a few of the traces. Only a gather t
 badly (rough topography, wrong or missing geometry) is read whole and followed in trace order.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,11 @@ import numpy as np
 from fbpick.batch import Batch
 from fbpick.kernels.running import interpolate_gaps
 from fbpick.picking.conditioning.recording import Recording
-from fbpick.picking.corridor.tracking.by_offset import follow_offsets, guess_spreads
+from fbpick.picking.corridor.tracking.by_offset import follow_offsets, guess_spreads, offset_moveout
 from fbpick.picking.corridor.tracking.by_order import better_of, follow_order
+from fbpick.picking.corridor.tracking.physics import flat_starts, too_early
 from fbpick.picking.corridor.tracking.pulse_detection import find_pulses, find_triggers, has_arrival
-from fbpick.picking.corridor.tracking.score_panel import ScorePanel, score_traces
+from fbpick.picking.corridor.tracking.score_panel import Moveout, ScorePanel, score_traces
 from fbpick.picking.corridor.tracking.trace_selection import select_traces
 from fbpick.picking.results import Arrivals, Corridor, flag_where
 from fbpick.picking.settings import Settings
@@ -56,8 +58,28 @@ def tracked_corridor(recording: Recording, first: Arrivals, settings: Settings) 
     # A pulse with no arrival behind it was the arrival, and must stay in the traces.
     tried_ms = recording.pieces.pulses_ms
     pulses_ms = np.where(np.arange(len(tried_ms))[:, None] < pulses, tried_ms, np.nan)
+    recording = recording.without_crosstalk(pulses_ms, settings)
+    centre_ms = _made_physical(recording, centre_ms, offset_m, settings)
     corridor = Corridor.around(centre_ms + settings.lead_ms, settings.width_ms)
     return corridor._replace(flags=recording.flags, pulses_ms=pulses_ms)
+
+
+def _made_physical(
+    recording: Recording, time_ms: np.ndarray, offset_m: np.ndarray, settings: Settings
+) -> np.ndarray:
+    """Track again the gathers whose times cannot be those of a first arrival.
+
+    Other gathers are left alone, so the ceiling moves no pick while speeds stay under it.
+    """
+    possible_ms = too_early(recording, time_ms, offset_m, settings)
+    earliest_ms = flat_starts(recording, time_ms, offset_m, settings)
+    is_broken = np.isfinite(possible_ms) | np.isfinite(earliest_ms)
+    if not is_broken.any():
+        return time_ms
+    earliest_ms = np.fmax(earliest_ms, recording.earliest_ms)
+    recording = replace(recording, possible_ms=possible_ms, earliest_ms=earliest_ms)
+    track = _follow(recording, is_broken & recording.usable(settings), offset_m, settings)
+    return np.where(is_broken, track.time_ms, time_ms)
 
 
 def _pulse_times(track: _Track, offset_m: np.ndarray, is_second: bool, gathers: int) -> np.ndarray:
@@ -75,16 +97,20 @@ def _follow(
     """Track the gathers that have chosen traces."""
     batch, parameters, sizes = recording.batch, settings.parameters, np.diff(recording.batch.bounds)
     selected, counts = np.empty(len(batch), np.int64), np.empty(len(sizes), np.int64)
-    begins_side, has_offset = np.zeros(len(batch) + 1, bool), is_chosen & settings.has_shot
-    begins_side[batch.bounds] = True
+    splits, has_offset = np.empty(len(sizes), np.int64), is_chosen & settings.has_shot
     select_traces(
-        offset_m, has_offset, batch.bounds, parameters.selection, selected, counts, begins_side
+        offset_m, has_offset, batch.bounds, parameters.selection, selected, counts, splits
     )
     time_ms, is_unsettled, panels = np.full(len(batch), np.nan), counts == 0, []
     if counts.any():
         bounds, rule = np.append(0, np.cumsum(counts)), parameters.by_offset
-        panel = score_traces(recording, selected[: bounds[-1]], bounds, settings)
-        time_ms, strayed, panel = follow_offsets(panel, offset_m, np.flatnonzero(begins_side))
+        traces, sides = (
+            selected[: bounds[-1]],
+            np.stack([batch.bounds[:-1], splits, batch.bounds[1:]], 1),
+        )
+        moveout = offset_moveout(offset_m[traces], bounds)
+        panel = score_traces(recording, traces, bounds, settings, moveout)
+        time_ms, strayed = follow_offsets(panel, offset_m, sides, settings.ceiling_m_s)
         collected = panel.by_gather(panel.score_near(time_ms[panel.traces]))
         is_unsettled |= collected < rule.explained * panel.by_gather(panel.scores.max(axis=1))
         is_unsettled |= strayed > rule.stray_share * collected
@@ -92,7 +118,7 @@ def _follow(
         panels.append(panel)
     is_chosen = is_chosen & np.repeat(is_unsettled, sizes)
     lacks_curve = np.logical_or.reduceat(is_chosen & np.isnan(time_ms), batch.bounds[:-1])
-    # Guessing a spread rules out bins, so gathers that need no guess get a panel of their own.
+    # Only gathers that lack a curve need a spread guessed, so they get a panel of their own.
     for is_member in (~lacks_curve, lacks_curve):
         traces = np.flatnonzero(is_chosen & np.repeat(is_member, sizes))
         if len(traces):
@@ -106,11 +132,15 @@ def _follow_lines(
 ) -> tuple[np.ndarray, ScorePanel]:
     """Follow these traces in order, and keep the better of that path and their curve."""
     batch, lines = recording.batch, np.unique(np.searchsorted(traces, recording.lines))
-    panel = score_traces(recording, traces, np.searchsorted(traces, batch.bounds), settings)
-    path_ms, panel = follow_order(panel, lines, np.nan_to_num(np.diff(curve_ms, prepend=np.nan)))
+    step_ms = np.nan_to_num(np.diff(curve_ms, prepend=np.nan))
+    moveout = Moveout.around(lines, step_ms, settings.period_ms)
+    panel = score_traces(
+        recording, traces, np.searchsorted(traces, batch.bounds), settings, moveout
+    )
+    path_ms = follow_order(panel, lines, step_ms)
     is_guessed = np.isnan(curve_ms)
     if settings.has_shot and is_guessed.any():
-        guess_ms, panel = guess_spreads(panel, path_ms, len(batch))
+        guess_ms = guess_spreads(panel, path_ms, len(batch))
         curve_ms = np.where(is_guessed, guess_ms, curve_ms)
     return better_of(panel, lines, path_ms, curve_ms, is_guessed), panel
 

@@ -121,35 +121,59 @@ def _fit(picks: np.ndarray, count: int, knots: np.ndarray, rule: Group, terms: n
         _concave_terms(system, is_free, work, terms)
 
 
+@helper
+def _fit_side(
+    offset: np.ndarray,
+    time: np.ndarray,
+    weight: np.ndarray,
+    start: int,
+    stop: int,
+    rule: Group,
+    out: np.ndarray,
+) -> None:
+    """Fit the traces `start` up to `stop` of a gather. The others count for `other_side` of theirs."""
+    picks, count, nearest, farthest = np.empty((len(offset), 3)), 0, np.inf, 0.0
+    for trace in range(start, stop):
+        if weight[trace] > 0:
+            count, nearest, farthest = (
+                count + 1,
+                min(nearest, offset[trace]),
+                max(farthest, offset[trace]),
+            )
+    if not count:
+        return
+    scale = 1 / (farthest - nearest) if farthest > nearest else 0.0
+    size, count = 1 + min(max(count // _PICKS_PER_KNOT, 1), _MOST_KNOTS), 0
+    for trace in range(len(offset)):
+        if weight[trace] > 0 and nearest <= offset[trace] <= farthest:
+            picks[count, 0], picks[count, 1] = (offset[trace] - nearest) * scale, time[trace]
+            picks[count, 2] = weight[trace] * (1.0 if start <= trace < stop else rule.other_side)
+            count += 1
+    knots, terms = np.empty(size), np.empty(size)
+    for knot in range(size):
+        # Shallow layers are thin, so the bends crowd toward the source.
+        knots[knot] = (knot / (size - 1)) ** 2 if knot < size - 1 else np.inf
+    _fit(picks, count, knots, rule, terms)
+    for trace in range(start, stop):
+        out[trace] = _curve(terms, knots, (offset[trace] - nearest) * scale)
+
+
 @serial_kernel
 def fit_traveltimes(
     offset: np.ndarray,
     time: np.ndarray,
     weight: np.ndarray,
-    bounds: np.ndarray,
+    sides: np.ndarray,
     rule: Group,
     out: np.ndarray,
 ) -> None:
-    """Each run's curve at all its offsets, through the times (in periods) that have a weight."""
-    picks = np.empty((len(offset), 3))
-    for run in range(len(bounds) - 1):
-        count, nearest, farthest = 0, np.inf, 0.0
-        for trace in range(bounds[run], bounds[run + 1]):
-            if weight[trace] > 0:
-                picks[count, 0], picks[count, 1] = offset[trace], time[trace]
-                picks[count, 2] = weight[trace]
-                nearest, farthest = min(nearest, offset[trace]), max(farthest, offset[trace])
-                count += 1
-        if not count:
-            continue
-        scale = 1 / (farthest - nearest) if farthest > nearest else 0.0
-        for pick in range(count):
-            picks[pick, 0] = (picks[pick, 0] - nearest) * scale
-        size = 1 + min(max(count // _PICKS_PER_KNOT, 1), _MOST_KNOTS)
-        knots, terms = np.empty(size), np.empty(size)
-        for knot in range(size):
-            # Shallow layers are thin, so the bends crowd toward the source.
-            knots[knot] = (knot / (size - 1)) ** 2 if knot < size - 1 else np.inf
-        _fit(picks, count, knots, rule, terms)
-        for trace in range(bounds[run], bounds[run + 1]):
-            out[trace] = _curve(terms, knots, (offset[trace] - nearest) * scale)
+    """A curve for each side of each gather, through the times (in periods) that have a weight.
+
+    A row of `sides` has a gather's first trace, the first past its source, and its end. The two
+    sides are roughly alike, so where one has no clear times it follows the other.
+    """
+    for gather in range(len(sides)):
+        traces = slice(sides[gather, 0], sides[gather, 2])
+        for side in range(2):
+            start, stop = sides[gather, side] - traces.start, sides[gather, side + 1] - traces.start
+            _fit_side(offset[traces], time[traces], weight[traces], start, stop, rule, out[traces])

@@ -56,17 +56,16 @@ def _accumulate(
 
 
 @leaf
-def _side_lobe_cost(sums: np.ndarray, sample: int, period: float, first_lobe: Group) -> Lanes:
-    """Penalise a zero-phase lobe for being smaller than any within a period of it."""
+def _side_lobe_limit(sums: np.ndarray, sample: int, period: float, first_lobe: Group) -> Lanes:
+    """The most that a zero-phase lobe can score: nothing, if it is a side lobe of a later one."""
     half, rival = max(nearest(period / 8), 1), splat(0.0)
-    for quarters in (-4, -3, -2, -1, 1, 2, 3, 4):
-        at = sample + int(np.floor(quarters * period / 4 + 0.5))
+    for quarters in range(1, 5):
+        at = sample + nearest(quarters * period / 4)
         rival = larger(_between(sums, at - half, at + half + 1), rival)
     own = _between(sums, sample - half, sample + half + 1)
-    return (
-        logarithm(larger((rival + first_lobe.noise_floor) / (own + first_lobe.noise_floor), 1.0))
-        * first_lobe.side_lobe_cost
-    )
+    rival = larger(rival, own) * first_lobe.side_lobe**2
+    ratio = (own + first_lobe.noise_floor) / (rival + first_lobe.noise_floor)
+    return larger(logarithm(ratio), 0.0) * first_lobe.side_lobe_score
 
 
 @leaf
@@ -109,7 +108,7 @@ def _score(
         )
         strength = excess * first_lobe.saturation / (excess + first_lobe.saturation)
         if lead:
-            strength = strength - _side_lobe_cost(sums, sample, period, first_lobe)
+            strength = smaller(strength, _side_lobe_limit(sums, sample, period, first_lobe))
         store(onset, state, 0, strength)
         if state >= gap:
             earlier_lobe = larger(load(onset, state - gap, 0) - first_lobe.clear_lobe, earlier_lobe)
