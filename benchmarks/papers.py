@@ -8,7 +8,14 @@ import numpy as np
 import fbpick
 from benchmarks import downhole
 from benchmarks.downhole import DT_MS, LEVELS, P_MS, S_MS, event
-from benchmarks.references import CORE, FIELD, SHARED, field_survey
+from benchmarks.references import (
+    CORE,
+    FIELD,
+    SHARED,
+    VIBROSEIS_SHOTS,
+    exploration_shot,
+    field_survey,
+)
 from fbpick import synthetic
 from fbpick.config.schema import METHODS
 from fbpick.denoising.groups import Denoising, alignment, signal_of
@@ -17,6 +24,8 @@ from fbpick.survey.survey import open_survey
 
 SNRS = (0.5, 0.75, 1, 1.5, 2.5, 3.5, 5)
 TOLERANCE_MS = 4
+# The rough, model-labelled reference tells only whether a pick is on the right event.
+EVENT_MS = 70
 # The papers pick unfiltered traces one by one, knowing the period.
 ALONE = {"corridor.shape": "none", "condition.band_hz": "none", "condition.hum_hz": "none"}
 ALONE |= {"condition.despike": False, "fill.interpolate": False, "pick.arrivals": 1}
@@ -89,6 +98,20 @@ def wong_eighth(seeds: int) -> dict[str, list[float]]:
             rows.setdefault(f"{hz} Hz", []).append(
                 100 * np.mean(np.abs(times_ms - true_ms) <= 125 / hz)
             )
+    return rows
+
+
+def wong_vibroseis() -> dict[str, list[float]]:
+    """The share of `wong2014` picks on the right event: for each real record, then for all traces."""
+    rows = {}
+    for window_ms in (20, 60):
+        hits = []
+        for record in VIBROSEIS_SHOTS:
+            shot = exploration_shot(record, "wong2014")
+            time_ms = shot.picks(None, **{"pick.window_ms": window_ms})["time_ms"]
+            rough_ms = shot.reference_ms(len(time_ms))
+            hits.append((np.abs(time_ms - rough_ms) <= EVENT_MS)[np.isfinite(rough_ms)])
+        rows[f"window_ms = {window_ms}"] = [each.mean() for each in (*hits, np.concatenate(hits))]
     return rows
 
 
@@ -175,6 +198,8 @@ def main() -> None:
         wong_eighth(seeds),
     )
     if SHARED.is_dir():
+        title = f"wong2014: % within {EVENT_MS} ms on vibroseis record"
+        print_table(title, (*VIBROSEIS_SHOTS, "all"), wong_vibroseis(), 100)
         print_table("Mean error (ms)", ("er", "ier", "er, corridor", "ier, corridor"), zhang())
     print(f"\nHit rate against SNR: {arguments.picture}")
 

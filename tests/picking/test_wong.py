@@ -61,8 +61,10 @@ def test_the_second_pass_recovers_what_the_first_lost(wild):
 
 def test_a_majority_of_false_picks_at_the_shot_instant_does_not_flatten_the_corridor():
     gather = gather_of(traces_of(noise=0.16))
-    assert np.mean(fbpick.pick(gather, wong(corridor__shape="none")).time_ms < 100) > 0.5
-    assert np.mean(np.abs(fbpick.pick(gather, wong()).time_ms - TRUE_MS) < 10) > 0.9
+    first = fbpick.pick(gather, wong(corridor__shape="none", corridor__ceiling_m_s="none"))
+    assert np.mean(first.time_ms < 100) > 0.5
+    for config in (wong(), wong(corridor__ceiling_m_s="none")):
+        assert np.mean(np.abs(fbpick.pick(gather, config).time_ms - TRUE_MS) < 10) > 0.9
 
 
 def test_a_negative_t0_squared_is_fitted():
@@ -80,8 +82,24 @@ def test_clean_picks_are_within_an_eighth_of_a_period():
 @pytest.mark.parametrize("delay_ms", [0, -200])
 def test_an_arrival_inside_the_first_window_is_found(delay_ms):
     traces = traces_of(np.full(137, 9.0), time_ms=TIME_MS + delay_ms)
-    picks = fbpick.pick(gather_of(traces, delay_ms=delay_ms), wong())
-    assert np.abs(picks.time_ms - 9).mean() <= PERIOD_MS / 8
+    near = fbpick.Gather(traces, 2.0, offset=np.linspace(5, 15, 137), delay_ms=delay_ms)
+    assert np.abs(fbpick.pick(near, wong()).time_ms - 9).mean() <= PERIOD_MS / 8
+
+
+def test_noise_in_the_first_window_is_not_picked_at_far_offsets():
+    gather, is_far = gather_of(traces_of(noise=0.16)), OFFSET_M > 200
+    unbounded = fbpick.pick(gather, wong(corridor__shape="none", corridor__ceiling_m_s="none"))
+    assert np.mean(unbounded.time_ms[is_far] < 20) > 0.3
+    assert not (fbpick.pick(gather, wong(corridor__shape="none")).time_ms[is_far] < 19).any()
+
+
+def test_clear_picks_faster_than_the_ceiling_do_not_steer_the_corridor():
+    traces = traces_of()
+    traces[OFFSET_M > 1000] += 0.5 * wavelet(TIME_MS - 50, 60)
+    picks = fbpick.pick(gather_of(traces), wong())
+    assert np.mean(np.abs(picks.time_ms - TRUE_MS) < 10) > 0.95
+    unbounded = fbpick.pick(gather_of(traces), wong(corridor__ceiling_m_s="none"))
+    assert np.mean(np.abs(unbounded.time_ms - TRUE_MS) < 10) < 0.5
 
 
 def test_neither_the_start_nor_a_mute_edge_is_an_onset():

@@ -17,7 +17,7 @@ _HAN_HALF_WINDOW = 2
 def hyperbola_corridor(recording: Recording, first: Arrivals, settings: Settings) -> Corridor:
     """Around each gather's hyperbola (Wong, 2014) or, without offsets, a running median."""
     batch = recording.batch
-    time_ms, sizes = _trusted_times(first, batch.bounds, settings), np.diff(batch.bounds)
+    time_ms, sizes = _trusted_times(first, batch, settings), np.diff(batch.bounds)
     fits = hyperbolas(batch, time_ms, first.snr_db, settings)
     intercept, slope = np.repeat(fits, sizes, axis=0).T
     centre_ms = np.sqrt(np.maximum(intercept + slope * batch.offset_m**2, 0))
@@ -53,11 +53,17 @@ def hyperbolas(
     return fits
 
 
-def _trusted_times(first: Arrivals, bounds: np.ndarray, settings: Settings) -> np.ndarray:
-    """The high-SNR picks; in a gather that has too few, all that pass the cutoff."""
-    quality = settings.config.quality
-    is_high = first.snr_db >= quality.good_snr_db
+def _trusted_times(first: Arrivals, batch: Batch, settings: Settings) -> np.ndarray:
+    """The high-SNR picks; in a gather that has too few, all that pass the cutoff.
+
+    Time weighting lets noise near the shot instant win on weak traces. Those picks line up and
+    can outvote the arrivals, so any that is faster than the ceiling is left out.
+    """
+    quality, bounds = settings.config.quality, batch.bounds
+    is_too_fast = first.time_ms < 1e3 * batch.offset_m / settings.ceiling_m_s
+    snr_db = np.where(is_too_fast, np.nan, first.snr_db)
+    is_high = snr_db >= quality.good_snr_db
     has_few = np.add.reduceat(is_high, bounds[:-1]) < FEWEST_PICKS
     cutoff_db = -np.inf if quality.min_snr_db == "none" else quality.min_snr_db
-    is_trusted = is_high | (np.repeat(has_few, np.diff(bounds)) & (first.snr_db >= cutoff_db))
+    is_trusted = is_high | (np.repeat(has_few, np.diff(bounds)) & (snr_db >= cutoff_db))
     return np.where(is_trusted, first.time_ms, np.nan)

@@ -28,10 +28,11 @@ def method_module(name: str) -> ModuleType:
 def pick_whole_traces(recording: Recording, settings: Settings) -> Arrivals:
     """Pick each usable trace anywhere within the user's bounds."""
     is_wanted, parts = recording.usable(settings), []
+    earliest_ms = _earliest_ms(recording, settings)
     for piece in recording.pieces:
         for traces in cache_sized_runs(piece.among(is_wanted), recording.batch.samples):
             windows = cut_windows(recording, piece, traces, settings)
-            limits = windows.limits(recording.earliest_ms[traces], recording.latest_ms[traces])
+            limits = windows.limits(earliest_ms[traces], recording.latest_ms[traces])
             parts.append((traces, _pick_windows(windows, limits, settings)))
     return Arrivals.blank(len(is_wanted)).with_traces(parts)
 
@@ -48,7 +49,9 @@ def pick_in_corridor(
     is_wanted, parts = recording.usable(settings) & np.isfinite(corridor.centre_ms), []
     if pick.method in _LOCAL_METHODS:
         is_wanted &= np.isnan(first.time_ms)
-    earliest_ms = np.fmax(recording.earliest_ms, corridor.centre_ms - corridor.half_width_ms)
+    earliest_ms = np.fmax(
+        _earliest_ms(recording, settings), corridor.centre_ms - corridor.half_width_ms
+    )
     latest_ms = np.fmin(recording.latest_ms, corridor.centre_ms + corridor.half_width_ms)
     margin_ms = settings.window_ms + settings.parameters.attribute.settling * settings.period_ms
     lead_ms = margin_ms + float(pick.long_window_ms) * (pick.method == "sta-lta")
@@ -62,6 +65,21 @@ def pick_in_corridor(
             limits = windows.limits(earliest_ms[traces], latest_ms[traces])
             parts.append((traces, _pick_windows(windows, limits, settings)))
     return first.with_traces(parts)
+
+
+def _earliest_ms(recording: Recording, settings: Settings) -> np.ndarray:
+    """The user's bound and, with time weighting, the part of the first window that is too early.
+
+    The published ratio needs a whole window before the sample. Padding finds a near arrival sooner
+    than that, but a ratio of so few samples is erratic, and time weighting favours it most.
+    """
+    if not settings.config.condition.time_weight:
+        return recording.earliest_ms
+    batch = recording.batch
+    soonest_ms = 1e3 * batch.offset_m / settings.ceiling_m_s
+    whole_from_ms = np.maximum(batch.headers["delay_ms"], 0) + settings.window_ms
+    bound_ms = np.where(soonest_ms > 0, np.minimum(soonest_ms, whole_from_ms), np.nan)
+    return np.fmax(recording.earliest_ms, bound_ms)
 
 
 def _pick_windows(windows: Windows, limits: np.ndarray, settings: Settings) -> Arrivals:
