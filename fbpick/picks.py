@@ -30,16 +30,23 @@ class Flag(IntFlag):
     CROSSTALK = 1 << 8
     MUTED = 1 << 9
     DC_OFFSET = 1 << 10
-    # A trace has at most one of these four, so that all flags fit one header word.
+    # A trace has at most one of the rest, so that all flags fit one header word.
     NOISY = 1 << 11
     DEAD = 1 << 12
     NON_FINITE = 1 << 13
     EXCLUDED = 1 << 14
+    IMPOSSIBLE = 1 << 15
 
 
 STATUS_NAMES = tuple(name.lower() for name in Status.__members__)
 FLAG_NAMES = tuple(name.lower() for name in Flag.__members__)
 EXCLUSIVE_FLAGS = (Flag.NOISY, Flag.DEAD, Flag.NON_FINITE, Flag.EXCLUDED)
+# Verdicts on a pick share one header code. Their place here is stored in the bits of
+# `VERDICT_SELECTORS`, so a trace with a verdict has neither of those flags. Add only at the end.
+VERDICT_FLAGS = (Flag.IMPOSSIBLE,)
+VERDICT_SELECTORS = (Flag.OUTSIDE_CORRIDOR, Flag.NO_FIT)
+FLAG_TYPE = np.uint32
+TIME_DECIMALS = 3  # of a millisecond, as every output stores them
 
 
 def flag_text(bits: int) -> str:

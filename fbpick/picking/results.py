@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbpick.picks import Flag
+from fbpick.picks import FLAG_TYPE, Flag
 
 
 class Corridor(NamedTuple):
@@ -61,12 +61,12 @@ class Graded(NamedTuple):
 
 def no_flags(count: int) -> np.ndarray:
     """Flag bits for `count` traces, all clear."""
-    return np.zeros(count, np.uint16)
+    return np.zeros(count, FLAG_TYPE)
 
 
 def flag_where(flag: Flag, mask: np.ndarray) -> np.ndarray:
     """Flag bits with `flag` set on the traces that a mask selects."""
-    return mask * np.uint16(flag)
+    return mask * FLAG_TYPE(flag)
 
 
 def has_flag(bits: np.ndarray, flags: Flag) -> np.ndarray:

@@ -14,6 +14,8 @@ from fbpick.qc.traveltime import Model, fit_model, refractors
 FAULTS = ("dead", "noisy", "reversed")
 # Shares of good picks: under the first a survey needs a look, and under the second it is poor.
 _USUAL_GOOD, _POOR_GOOD = 0.8, 0.5
+# Any large survey has a few impossible picks; more than this share have a common cause.
+_STRAY_IMPOSSIBLE = 0.01
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,8 @@ def _reciprocity(misfits_ms: np.ndarray) -> dict[str, float] | None:
 
 
 def _verdict(findings: dict[str, Any], has_model: bool) -> dict[str, Any]:
-    good = findings["status"]["good"] / max(findings["traces"] - findings["flags"]["excluded"], 1)
+    wanted = max(findings["traces"] - findings["flags"]["excluded"], 1)
+    good = findings["status"]["good"] / wanted
 
     def listed(key: str, noun: str, advice: str) -> list[str]:
         rows = findings[key]
@@ -147,6 +150,12 @@ def _verdict(findings: dict[str, Any], has_model: bool) -> dict[str, Any]:
             "The picks allow for it; later processing must too.",
         ),
     ]
+    if impossible := findings["flags"]["impossible"]:
+        (grave if impossible > _STRAY_IMPOSSIBLE * wanted else minor).append(
+            f"{impossible:,} impossible pick{'s' * (impossible > 1)}: before the shot, or faster "
+            "than corridor.ceiling_m_s. Check the trigger and the offsets; for reduced time, pick "
+            "with --set corridor.ceiling_m_s=none."
+        )
     if not has_model:
         minor.append("There are too few picks with offsets to check timing and geometry.")
     verdict = "poor" if good < _POOR_GOOD else "needs attention" if grave else "sound"

@@ -16,7 +16,7 @@ from fbpick.gather import Gather
 from fbpick.io.tables.pick_table import PickTable
 from fbpick.picking.pipeline import pick_batch
 from fbpick.picking.settings import Settings
-from fbpick.picks import STATUS_NAMES, Picks
+from fbpick.picks import FLAG_TYPE, STATUS_NAMES, Picks
 from fbpick.qc.gather_plot import Overlay, View, draw_gather, draw_neighbourhoods
 from fbpick.review.find import Place, check_identity, headers_at, place_of, rows_for
 from fbpick.survey.survey import Survey
@@ -116,5 +116,5 @@ def _as_picks(rows: Columns, later: list[str]) -> Picks:
     status = np.array([STATUS_NAMES.index(name or "none") for name in rows["status"]], np.uint8)
     unknown, extra = np.full(len(status), np.nan), {name: rows[name] for name in later}
     return Picks(
-        rows["time_ms"], rows["snr_db"], unknown, status, np.zeros(len(status), np.uint16), extra
+        rows["time_ms"], rows["snr_db"], unknown, status, np.zeros(len(status), FLAG_TYPE), extra
     )

@@ -1,8 +1,9 @@
 """Picks as trace header words.
 
 The flags word has the status in bits 0-1, eleven flags in bits 2-12, and in bits 13-15 a code from
-1 to 5: 1, or one of the four exclusive flags. That code is never 0 or 7, as the top bits of any
-small integer are, which lets a later run tell its own words from another program's.
+1 to 6: 1, one of the four exclusive flags, or 6 for a verdict on the pick. Under code 6, the bits of
+two plain flags say which verdict. The code is never 0 or 7, as the top bits of any small integer
+are, which lets a later run tell its own words from another program's.
 """
 
 from dataclasses import dataclass
@@ -13,13 +14,19 @@ from fbpick.batch import Columns
 from fbpick.config.schema import Output
 from fbpick.errors import OutputError
 from fbpick.io.seismic.layout import Layout, word_column
-from fbpick.picks import EXCLUSIVE_FLAGS, Picks, Status
+from fbpick.picks import EXCLUSIVE_FLAGS, FLAG_TYPE, VERDICT_FLAGS, VERDICT_SELECTORS, Picks, Status
 from fbpick.segy_fields import TRACE_HEADER_BYTES
 
 NO_SNR = -32768
 _PER_MS = {"us": 1000.0, "ms": 1.0, "s": 0.001}
 _PLAIN_FLAGS = (1 << 11) - 1
 _LARGEST_SNR_TENTHS = 5000
+_VERDICT_CODE = 6
+_SELECTOR_BITS = FLAG_TYPE(sum(VERDICT_SELECTORS))
+_SELECTORS = {
+    flag: sum(int(bit) for place, bit in enumerate(VERDICT_SELECTORS) if index >> place & 1)
+    for index, flag in enumerate(VERDICT_FLAGS)
+}
 
 
 @dataclass(frozen=True)
@@ -37,13 +44,10 @@ class HeaderPicks:
 
     def pack(self, picks: Picks, first_trace: int) -> np.ndarray:
         """The values of `byte_columns`, one row a trace."""
-        code = np.ones(len(picks), np.uint16)
-        for index, flag in enumerate(EXCLUSIVE_FLAGS):
-            code[picks._flags & flag != 0] = index + 2
         values = {
             "time": self._stored_time(picks.time_ms, first_trace),
             "snr": np.nan_to_num(np.rint(picks.snr_db * 10), nan=NO_SNR),
-            "flags": code << 13 | (picks._flags & _PLAIN_FLAGS) << 2 | picks._status,
+            "flags": _packed_flags(picks._flags) | picks._status,
         }
         headers = np.empty((len(picks), TRACE_HEADER_BYTES), np.uint8)
         for name, word in self.settings.words().items():
@@ -59,13 +63,12 @@ class HeaderPicks:
         time_ms = np.where(has_pick, time_ms, np.nan)
         snr = stored.get("snr", np.full(len(headers), NO_SNR))
         word = stored.get("flags", has_pick * np.uint16(Status.DOUBTFUL))
-        exclusive = np.array([0, 0, *EXCLUSIVE_FLAGS, 0, 0], np.uint16)[word >> 13]
         return Picks(
             time_ms,
             np.where(snr == NO_SNR, np.nan, snr / 10),
             np.full(len(headers), np.nan),
             (word & 3).astype(np.uint8),
-            (word >> 2 & _PLAIN_FLAGS | exclusive).astype(np.uint16),
+            _unpacked_flags(word),
         )
 
     def is_blank(self, headers: np.ndarray) -> np.ndarray:
@@ -84,9 +87,9 @@ class HeaderPicks:
         is_own = np.where(
             picks._status == Status.NONE, stored["time"] == self.settings.no_pick, has_time
         )
-        return (
-            is_own & (code >= 1) & (code <= 5) & ~(np.abs(picks.snr_db) > _LARGEST_SNR_TENTHS / 10)
-        )
+        has_verdict = (picks._flags & sum(VERDICT_FLAGS) != 0) & (picks._status != Status.NONE)
+        is_own &= (code >= 1) & (code < _VERDICT_CODE) | has_verdict
+        return is_own & ~(np.abs(picks.snr_db) > _LARGEST_SNR_TENTHS / 10)
 
     def _stored(self, headers: np.ndarray) -> Columns:
         words = self.settings.words().items()
@@ -109,3 +112,23 @@ class HeaderPicks:
                 "or output.no_pick."
             )
         return np.where(np.isnan(time), settings.no_pick, time)
+
+
+def _packed_flags(flags: np.ndarray) -> np.ndarray:
+    """Bits 2-15 of the flags word."""
+    code, plain = np.ones(len(flags), np.uint16), flags & _PLAIN_FLAGS
+    for index, flag in enumerate(EXCLUSIVE_FLAGS):
+        code[flags & int(flag) != 0] = index + 2
+    for flag, selector in _SELECTORS.items():
+        rows = flags & int(flag) != 0
+        code[rows], plain[rows] = _VERDICT_CODE, plain[rows] & ~_SELECTOR_BITS | selector
+    return code << 13 | plain << 2
+
+
+def _unpacked_flags(word: np.ndarray) -> np.ndarray:
+    code, plain = word >> 13, (word >> 2 & _PLAIN_FLAGS).astype(FLAG_TYPE)
+    flags = plain | np.array([0, 0, *EXCLUSIVE_FLAGS, 0, 0], FLAG_TYPE)[code]
+    for flag, selector in _SELECTORS.items():
+        rows = (code == _VERDICT_CODE) & (plain & _SELECTOR_BITS == selector)
+        flags[rows] = plain[rows] & ~_SELECTOR_BITS | int(flag)
+    return flags

@@ -12,9 +12,9 @@ import numpy as np
 from fbpick.batch import Columns
 from fbpick.gather import IDENTITY_COLUMNS
 from fbpick.io.tables.columns import decimals_of
-from fbpick.picks import STATUS_NAMES, flag_text
+from fbpick.picks import FLAG_TYPE, STATUS_NAMES, flag_text
 
-_CODES = {"status": np.uint8, "flags": np.uint16, "file": np.uint32}
+_CODES = {"status": np.uint8, "flags": FLAG_TYPE, "file": np.uint32}
 _GROUP_ROWS = 1 << 18
 
 

@@ -5,9 +5,23 @@ import numpy as np
 from fbpick.config.schema import Config, later_columns
 from fbpick.picking.conditioning.components import Stations
 from fbpick.picking.results import Arrivals, Graded, has_flag
-from fbpick.picks import EXCLUSIVE_FLAGS, Flag, Picks, Status
+from fbpick.picks import (
+    EXCLUSIVE_FLAGS,
+    FLAG_TYPE,
+    TIME_DECIMALS,
+    VERDICT_FLAGS,
+    VERDICT_SELECTORS,
+    Flag,
+    Picks,
+    Status,
+)
 
-_DECIMALS = 3  # of a millisecond, as every output stores them
+# The least grave first. An excluded component has no pick for a verdict to describe.
+_BY_GRAVITY = (
+    *(flag for flag in EXCLUSIVE_FLAGS if flag != Flag.EXCLUDED),
+    *VERDICT_FLAGS,
+    Flag.EXCLUDED,
+)
 
 
 def as_picks(
@@ -18,7 +32,7 @@ def as_picks(
     is_picked = np.isfinite(graded.time_ms[index]) & is_wanted
 
     def column(values: np.ndarray, is_kept: np.ndarray = is_picked) -> np.ndarray:
-        return np.where(is_kept, values[index], np.nan).round(_DECIMALS)
+        return np.where(is_kept, values[index], np.nan).round(TIME_DECIMALS)
 
     extra = {}
     if config.output.extrema:
@@ -29,7 +43,7 @@ def as_picks(
     return Picks(
         column(graded.time_ms),
         graded.snr_db[index].round(1),
-        np.maximum(column(graded.uncertainty_ms), 10.0**-_DECIMALS),
+        np.maximum(column(graded.uncertainty_ms), 10.0**-TIME_DECIMALS),
         np.where(is_wanted, graded.status[index], np.uint8(Status.NONE)),
         _gravest_only(graded.flags[index] | stations.trace_flags),
         extra,
@@ -37,7 +51,8 @@ def as_picks(
 
 
 def _gravest_only(flags: np.ndarray) -> np.ndarray:
-    """Leave each trace only the last of the flags that share a code in trace headers."""
-    for index, flag in enumerate(EXCLUSIVE_FLAGS):
-        flags[has_flag(flags, flag)] &= ~np.uint16(sum(EXCLUSIVE_FLAGS[:index]))
+    """Leave each trace only the gravest of the flags that share bits in trace headers."""
+    for index, flag in enumerate(_BY_GRAVITY):
+        flags[has_flag(flags, flag)] &= ~FLAG_TYPE(sum(_BY_GRAVITY[:index]))
+    flags[has_flag(flags, Flag(sum(VERDICT_FLAGS)))] &= ~FLAG_TYPE(sum(VERDICT_SELECTORS))
     return flags

@@ -5,6 +5,7 @@ import numpy as np
 from fbpick.kernels.numerics import NEGLIGIBLE
 from fbpick.kernels.running import interpolate_gaps, running_mean
 from fbpick.picking.conditioning.recording import Recording
+from fbpick.picking.quality.status import checked_against_physics
 from fbpick.picking.results import Corridor, Graded, has_flag
 from fbpick.picking.settings import Settings
 from fbpick.picks import Flag, Status
@@ -20,7 +21,7 @@ def fill(recording: Recording, corridor: Corridor, graded: Graded, settings: Set
         graded = _smoothed(recording, trend_ms, graded, settings)
     if settings.config.fill.interpolate:
         graded = _interpolated(recording, trend_ms, graded, settings)
-    return graded
+    return checked_against_physics(recording, graded, settings)
 
 
 def _smoothed(

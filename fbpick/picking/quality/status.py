@@ -10,9 +10,12 @@ from fbpick.kernels.running import running_median
 from fbpick.picking.conditioning.recording import Recording
 from fbpick.picking.results import Arrivals, Corridor, Graded, flag_where, has_flag, no_flags
 from fbpick.picking.settings import Settings
-from fbpick.picks import Flag, Status
+from fbpick.picks import FLAG_TYPE, TIME_DECIMALS, Flag, Status
+from fbpick.units import LONGEST_OFFSET_M
 
 _CAUSES_OF_DOUBT = Flag.LOW_SNR | Flag.INCONSISTENT | Flag.NO_FIT | Flag.NOISY | Flag.NON_FINITE
+# An onset at the source can be measured this many periods early without being wrong.
+_EARLY_PERIODS = 1 / 8
 
 
 def grade(
@@ -33,7 +36,30 @@ def grade(
     flags |= flag_where(Flag.OUTSIDE_CORRIDOR, ~is_picked & ~is_killed & np.isnan(arrivals.snr_db))
     status = is_picked * np.where(has_flag(flags, _CAUSES_OF_DOUBT), Status.DOUBTFUL, Status.GOOD)
     uncertainty_ms = _uncertainty_ms(arrivals, settings, recording.batch.dt_ms)
-    return Graded(time_ms, arrivals.snr_db, uncertainty_ms, status.astype(np.uint8), flags)
+    graded = Graded(time_ms, arrivals.snr_db, uncertainty_ms, status.astype(np.uint8), flags)
+    return checked_against_physics(recording, graded, settings)
+
+
+def checked_against_physics(recording: Recording, graded: Graded, settings: Settings) -> Graded:
+    """Flag just those times that no wave from the shot could have, and doubt them.
+
+    The times stay, since a late trigger or reduced time makes a right pick look impossible.
+    """
+    if np.isinf(settings.ceiling_m_s):
+        return graded
+    offset_m = recording.batch.offset_m
+    soonest_ms = np.where(
+        offset_m <= LONGEST_OFFSET_M,
+        1e3 * offset_m / settings.ceiling_m_s,
+        settings.shot_ms - _EARLY_PERIODS * settings.period_ms,
+    )
+    is_impossible = graded.time_ms.round(TIME_DECIMALS) < soonest_ms
+    is_demoted = is_impossible & (graded.status == Status.GOOD)
+    other_flags = graded.flags & ~FLAG_TYPE(Flag.IMPOSSIBLE)
+    return graded._replace(
+        status=np.where(is_demoted, np.uint8(Status.DOUBTFUL), graded.status),
+        flags=other_flags | flag_where(Flag.IMPOSSIBLE, is_impossible),
+    )
 
 
 def _at_phase(arrivals: Arrivals, settings: Settings) -> np.ndarray:
