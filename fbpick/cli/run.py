@@ -11,6 +11,7 @@ from fbpick.cli import options
 from fbpick.cli.printing import brief, counted, print_json, progress_bar, say
 from fbpick.cli.process import OWN_PROCESS
 from fbpick.errors import ConfigError, InputError, OutputError
+from fbpick.lobe import followed_lobe
 
 if TYPE_CHECKING:
     from fbpick.survey.summary import Summary
@@ -106,11 +107,15 @@ def describe(summary: "Summary") -> str:
         pace += f" after resuming at {summary.resumed_traces:,}" * bool(summary.resumed_traces)
     shares = (f"{name} {count / summary.traces:.1%}" for name, count in summary.status.items())
     chosen = (f"{key.split('.')[1]} {brief(value)}" for key, value in summary.parameters.items())
+    lobe = followed_lobe(
+        *(summary.parameters[f"pick.{key}"] for key in ("method", "phase", "wavelet", "polarity"))
+    )
     return (
         f"{summary.input} -> {summary.output}\n"
         f"  {counted(summary.traces, 'trace')} in {counted(summary.gathers, 'gather')}; "
         f"{pace}\n"
-        f"  {', '.join(shares)}\n  {', '.join(chosen)}"
+        f"  {', '.join(shares)}\n  {', '.join(chosen)}\n"
+        f"  picks follow {lobe}"
     )
 
 

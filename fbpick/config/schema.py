@@ -156,7 +156,7 @@ class Pick(Section):
 
     method: str = setting("coherent", choice(*METHODS))
     phase: str = setting("onset", choice("onset", "peak", "trough", "zero-crossing"))
-    wavelet: str = setting("causal", choice("causal", "zero-phase"))
+    wavelet: str = setting("auto", choice("auto", "causal", "zero-phase"))
     polarity: str = setting("auto", choice("auto", "positive", "negative", "mixed"))
     period_ms: float | Auto = setting("auto", positive("auto"))
     window_ms: float | Auto = setting("auto", positive("auto"))

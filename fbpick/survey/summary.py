@@ -15,6 +15,7 @@ _REPORTED = (
     "condition.band_hz",
     "condition.hum_hz",
     "corridor.width_ms",
+    "pick.wavelet",
 )
 
 

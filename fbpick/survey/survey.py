@@ -33,6 +33,12 @@ class Survey:
         """How many traces there are in all."""
         return sum(source.layout.traces for source in self.sources)
 
+    @property
+    def is_correlated(self) -> bool:
+        """Whether most traces are in files whose headers say that they are correlated vibroseis."""
+        layouts = [source.layout for source in self.sources]
+        return 2 * sum(layout.traces for layout in layouts if layout.is_correlated) > self.traces
+
     def place_of(self, trace: int) -> tuple[Source, int]:
         """The file that holds a trace counted through all files, and its index there."""
         for source in self.sources[:-1]:
@@ -63,7 +69,10 @@ class Survey:
             if len(values) == 1:
                 shared[key.name] = values.pop()
         config = replace(config, input=replace(config.input, **shared))
-        return calibrate(self.sample, Settings(config)).config
+        settings = Settings(config)
+        if self.is_correlated:
+            settings = settings.or_else({"pick.wavelet": "zero-phase"})
+        return calibrate(self.sample, settings).config
 
     def log_warnings(self) -> None:
         """Tell the user what looks suspect, once where a folder's files say the same."""

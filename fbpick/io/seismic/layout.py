@@ -34,6 +34,7 @@ class Layout:
     # What the sampled trace headers all say, so that a trace that differs can be caught; or 0.
     samples_word: int = 0
     interval_word: int = 0
+    is_correlated: bool = False  # vibroseis, as far as the headers can be believed
 
     @property
     def trace_bytes(self) -> int:

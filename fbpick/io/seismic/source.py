@@ -18,6 +18,7 @@ from fbpick.io.seismic.layout import Findings, Layout
 from fbpick.io.seismic.probe import NotThisContainerError, probe_segy, probe_su
 from fbpick.io.seismic.readers import DirectReader, Reader, SegyioReader
 from fbpick.io.seismic.side_geometry import side_geometry
+from fbpick.io.seismic.sweep import is_correlated
 from fbpick.picks import join_columns
 from fbpick.segy_fields import TRACE_WORDS
 from fbpick.units import METRES_PER_UNIT
@@ -161,7 +162,8 @@ def _probe(path: Path, settings: Input, findings: Findings) -> Layout:
             peek = Peek(path, file)
             if not peek.size:
                 raise InputError(f"{path}: the file is empty. Copy or export it again.")
-            return _probe_container(peek, settings, findings)
+            layout = _probe_container(peek, settings, findings)
+            return replace(layout, is_correlated=is_correlated(peek, layout, findings))
     except OSError as error:
         raise unreadable(path, error) from None
 
