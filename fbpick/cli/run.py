@@ -11,6 +11,7 @@ from fbpick.cli import options
 from fbpick.cli.printing import brief, counted, print_json, progress_bar, say
 from fbpick.cli.process import OWN_PROCESS
 from fbpick.errors import ConfigError, InputError, OutputError
+from fbpick.evidence import close_call_text
 from fbpick.lobe import followed_lobe
 
 if TYPE_CHECKING:
@@ -116,7 +117,15 @@ def describe(summary: "Summary") -> str:
         f"{pace}\n"
         f"  {', '.join(shares)}\n  {', '.join(chosen)}\n"
         f"  picks follow {lobe}"
-    )
+    ) + "".join(f"\n  {line}" for line in _close_call_lines(summary))
+
+
+def _close_call_lines(summary: "Summary") -> list[str]:
+    """The wavelet is drawn only where the user has a choice to make from it."""
+    from fbpick.cli.sketch import sketch
+
+    lines = [close_call_text(other) for other in summary.close_calls]
+    return lines + sketch(**summary.wavelet) if lines and summary.wavelet else lines
 
 
 def _totals(summaries: list["Summary"], failed: dict[str, str]) -> dict[str, Any]:

@@ -1,10 +1,12 @@
 """Opens the pick tables that commands are given."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fbpick.cli.options import chosen_config
 from fbpick.cli.printing import say
+from fbpick.evidence import Evidence
 
 if TYPE_CHECKING:
     from fbpick.io.tables.pick_table import PickTable
@@ -14,14 +16,15 @@ def open_table(path: Path, source: str | None, assignments: tuple[str, ...]) -> 
     """A file of picks, read as its run record says but for what `--config` and `--set` change."""
     from fbpick.config.schema import changed_keys, updated
     from fbpick.io.tables.pick_table import open_picks
-    from fbpick.survey.record import record_path
+    from fbpick.survey.record import read_record, record_path
 
     if not (path.name and record_path(path).is_file()):
         return open_picks(path, chosen_config(source, assignments))
     from fbpick.config.load import load_config, parse_assignments
 
     config = load_config(record_path(path), changed_keys(load_config(source)))
-    return open_picks(path, updated(config, parse_assignments(assignments)))
+    table = open_picks(path, updated(config, parse_assignments(assignments)))
+    return replace(table, evidence=Evidence.read(read_record(path).get("run", {})))
 
 
 def warn_of_guessed_units(table: "PickTable") -> None:

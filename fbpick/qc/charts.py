@@ -11,6 +11,7 @@ from fbpick.qc import style
 from fbpick.qc.findings import Assessment
 
 _MOST_POINTS = 40_000
+_MOST_WAVELETS = 4
 
 
 def time_against_offset(assessment: Assessment) -> Figure:
@@ -45,6 +46,25 @@ def time_against_offset(assessment: Assessment) -> Figure:
         axes.plot(ends, time_ms, dashes, color="black", label=f"{layer['velocity']:,} {unit}/s")
     axes.set(xlabel=label, ylabel="Time (ms)")
     figure.legend(loc="outside right upper", frameon=False, markerscale=(30 / size) ** 0.5)
+    return figure
+
+
+def wavelets(assessment: Assessment) -> Figure:
+    """The first few tables' stacked wavelets, each with the pick on it."""
+    shown = list(assessment.wavelets.items())[:_MOST_WAVELETS]
+    figure = style.new_figure(10, 1 + 2 * len(shown))
+    panels = figure.subplots(len(shown), squeeze=False)[:, 0]
+    for axes, (name, wavelet) in zip(panels, shown, strict=True):
+        time_ms, amplitude = wavelet["time_ms"], wavelet["amplitude"]
+        axes.axhline(0, color="0.7", linewidth=1)
+        axes.plot(time_ms, amplitude, color=style.BLUE)
+        axes.axvline(0, color=style.RED, linestyle="--", linewidth=1)
+        axes.plot(0, np.interp(0, time_ms, amplitude), "o", color=style.RED, label="pick")
+        axes.set(ylabel="Amplitude", ylim=(-1.1, 1.1))
+        if len(assessment.wavelets) > 1:
+            axes.set_title(name.encode(errors="replace").decode(), loc="left", parse_math=False)
+    panels[0].legend(frameon=False)
+    panels[-1].set(xlabel="Time from the pick (ms)")
     return figure
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fbpick.evidence import close_call_text
 from fbpick.io.tables.pick_table import PickTable
 from fbpick.qc import suspects
 from fbpick.qc.totals import Totals, add_up
@@ -20,13 +21,17 @@ _STRAY_IMPOSSIBLE = 0.01
 
 @dataclass(frozen=True)
 class Assessment:
-    """The findings, and what they were drawn from. `worst_shots` index `totals.shots`."""
+    """The findings, and what they were drawn from. `worst_shots` index `totals.shots`.
+
+    `wavelets` has the stack of each table that has one, by its path, close calls first.
+    """
 
     findings: dict[str, Any]
     totals: Totals
     model: Model | None
     worst_shots: list[tuple[int, str]]
     pair_misfits_ms: np.ndarray
+    wavelets: dict[str, dict[str, list[float]]]
 
 
 def assess(tables: Sequence[PickTable]) -> Assessment:
@@ -86,6 +91,16 @@ def assess(tables: Sequence[PickTable]) -> Assessment:
             }
             for index in suspects.faulty(receivers, fault)
         ]
+    findings["close_calls"] = [
+        {"file": str(table.path), "other_choice": other}
+        for table in tables
+        for other in table.evidence.close_calls
+    ]
+    wavelets = {
+        str(table.path): table.evidence.wavelet
+        for table in sorted(tables, key=lambda table: not table.evidence.close_calls)
+        if table.evidence.wavelet
+    }
     worst = [(index, f"mistimed by {shift_ms:+.0f} ms") for index, shift_ms in late]
     worst += [(move.station, "likely misplaced") for move in moved]
     worst += [
@@ -94,7 +109,7 @@ def assess(tables: Sequence[PickTable]) -> Assessment:
         if index not in named
     ]
     return Assessment(
-        _verdict(findings, model is not None) | findings, totals, model, worst, misfits_ms
+        _verdict(findings, model is not None) | findings, totals, model, worst, misfits_ms, wavelets
     )
 
 
@@ -118,6 +133,17 @@ def _reciprocity(misfits_ms: np.ndarray) -> dict[str, float] | None:
     return {"pairs": len(misfits_ms), "median_ms": median_ms, "percentile_90_ms": high_ms}
 
 
+def _close_calls(findings: dict[str, Any]) -> list[str]:
+    """One sentence for each choice, however many tables share it."""
+    files: dict[str, list[str]] = {}
+    for call in findings["close_calls"]:
+        files.setdefault(close_call_text(call["other_choice"]), []).append(call["file"])
+    return [
+        f"{names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}: a {text}"
+        for text, names in files.items()
+    ]
+
+
 def _verdict(findings: dict[str, Any], has_model: bool) -> dict[str, Any]:
     wanted = max(findings["traces"] - findings["flags"]["excluded"], 1)
     good = findings["status"]["good"] / wanted
@@ -136,6 +162,7 @@ def _verdict(findings: dict[str, Any], has_model: bool) -> dict[str, Any]:
         *listed("timing_errors", "mistimed shot", "Subtract the shifts, or leave these shots out."),
         *listed("geometry_errors", "likely geometry error", "Check the coordinates."),
         *listed("poor_shots", "poorly picked shot", "Look with fbpick plot."),
+        *_close_calls(findings),
     ]
     if good < _USUAL_GOOD:
         grave.append(

@@ -80,6 +80,12 @@ def render_page(assessment: Assessment, good_snr_db: float, gathers: Iterable[Fi
         "<h2>SNR and status</h2>",
         _image(charts.distributions(assessment, good_snr_db), "SNR, status and flags"),
     ]
+    if assessment.wavelets:
+        parts += [
+            "<h2>The stacked wavelet</h2><p class=note>Sampled traces, aligned on their picks. A "
+            "faint lobe ahead of an onset means that the picks are half a period late.</p>",
+            _image(charts.wavelets(assessment), "The stacked wavelet with the pick on it"),
+        ]
     if found["shots"]:
         parts += [
             "<h2>Shots and receivers</h2><p class=note>A residual is the median delay of a station's "

@@ -32,6 +32,7 @@ class Progress:
     tail_checksum: int = 0
     is_complete: bool = False
     notes: dict[str, Any] = field(default_factory=dict)
+    evidence: dict[str, Any] = field(default_factory=dict)  # a resumed run does not calibrate
 
     @property
     def traces(self) -> int:

@@ -31,6 +31,8 @@ def write_record(output: Path, config: Config, summary: Summary, digests: dict[s
         "gathers": summary.gathers,
         **digests,
         "status": summary.status,
+        "close_calls": summary.close_calls,
+        "wavelet": summary.wavelet,
     }
     tables = as_tables(config)
     if config.input.geometry_csv:

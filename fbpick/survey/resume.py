@@ -4,6 +4,7 @@ import logging
 
 from fbpick.config.load import load_config
 from fbpick.errors import OutputError
+from fbpick.evidence import Evidence
 from fbpick.survey import record
 from fbpick.survey.journal import Journal, Progress
 from fbpick.survey.outputs import Output
@@ -74,6 +75,7 @@ def finished(output: Output, identity: dict[str, str]) -> Summary | None:
         0.0,
         run["traces"],
         output.survey.skipped,
+        *Evidence.read(run),
     )
 
 

@@ -11,6 +11,7 @@ from typing import Any
 from fbpick.config.load import load_config
 from fbpick.config.schema import Config, as_tables
 from fbpick.errors import InputError, OutputError
+from fbpick.evidence import Evidence
 from fbpick.io import atomic
 from fbpick.survey import record, resume
 from fbpick.survey.cluster import on_cluster
@@ -68,7 +69,8 @@ def _run_locked(output: Output, journal: Journal, options: RunOptions) -> Summar
         output.check()
     output.survey.log_warnings()
     if progress is None:
-        progress = Progress(identity, as_tables(output.survey.resolve(output.config)))
+        resolved, evidence = output.survey.examine(output.config)
+        progress = Progress(identity, as_tables(resolved), evidence=evidence._asdict())
     config, resumed_traces = load_config(overrides=progress.config), progress.traces
 
     if not is_delivered:
@@ -89,6 +91,7 @@ def _run_locked(output: Output, journal: Journal, options: RunOptions) -> Summar
         0.0,
         resumed_traces,
         output.survey.skipped,
+        *Evidence.read(progress.evidence),
     )
     record.write_record(output.path, config, summary, identity | resume.seal(output))
     journal.discard()

@@ -25,7 +25,9 @@ class Summary:
 
     `status` counts the traces of each status, and `parameters` has the main settings as they
     were resolved. `skipped` maps each unreadable file of a folder to its message.
-    `resumed_traces` were picked by an earlier run.
+    `resumed_traces` were picked by an earlier run. `wavelet` is the stack of sampled traces
+    aligned on their picks, as `time_ms` from the pick and `amplitude`; it may be empty. Each of
+    `close_calls` has the settings for a choice that fitted nearly as well as the one made.
     """
 
     input: str
@@ -37,6 +39,8 @@ class Summary:
     seconds: float
     resumed_traces: int = 0
     skipped: dict[str, str] = field(default_factory=dict)
+    wavelet: dict[str, list[float]] = field(default_factory=dict)
+    close_calls: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def traces_per_second(self) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from fbpick.batch import Batch
 from fbpick.config.schema import Config
 from fbpick.errors import InputError, unreadable
+from fbpick.evidence import Evidence
 from fbpick.io.seismic.side_geometry import side_geometry
 from fbpick.io.seismic.source import SEISMIC_SUFFIXES, Source, open_source
 
@@ -60,7 +61,11 @@ class Survey:
 
     def resolve(self, config: Config) -> Config:
         """The config with each `auto` settled. An input setting on which files differ stays."""
-        from fbpick.picking.calibration.resolve import calibrate
+        return self.examine(config)[0]
+
+    def examine(self, config: Config) -> tuple[Config, Evidence]:
+        """The resolved config, and what calibration saw on the way to it."""
+        from fbpick.picking.calibration.resolve import examine
         from fbpick.picking.settings import Settings
 
         shared = {}
@@ -72,7 +77,9 @@ class Survey:
         settings = Settings(config)
         if self.is_correlated:
             settings = settings.or_else({"pick.wavelet": "zero-phase"})
-        return calibrate(self.sample, settings).config
+        found = examine(self.sample, settings)
+        evidence = Evidence.of(found.wavelet.time_ms, found.wavelet.amplitude, found.close_calls)
+        return found.settings.config, evidence
 
     def log_warnings(self) -> None:
         """Tell the user what looks suspect, once where a folder's files say the same."""

@@ -1,7 +1,7 @@
 """Reads picks from CSV, Parquet or trace headers, as one kind of stream."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from fbpick.config.schema import Config
 from fbpick.encoding import detect_encoding
 from fbpick.errors import InputError, unreadable
+from fbpick.evidence import Evidence
 from fbpick.gather import IDENTITY_COLUMNS
 from fbpick.io.headers.header_picks import HeaderPicks
 from fbpick.io.seismic.readers import DirectReader
@@ -37,6 +38,7 @@ class PickTable:
     config: Config
     _read: Callable[[Sequence[str]], Iterator[Any]]
     is_survey: bool = False
+    evidence: Evidence = field(default_factory=lambda: Evidence({}, []))  # from its run record
 
     @property
     def metres_per_unit(self) -> float:
