@@ -11,6 +11,8 @@ from fbpick.cli import options
 from fbpick.cli.printing import brief, counted, print_json, progress_bar, say
 from fbpick.cli.process import OWN_PROCESS
 from fbpick.errors import ConfigError, InputError, OutputError
+from fbpick.evidence import close_call_text
+from fbpick.lobe import followed_lobe
 
 if TYPE_CHECKING:
     from fbpick.survey.summary import Summary
@@ -106,12 +108,24 @@ def describe(summary: "Summary") -> str:
         pace += f" after resuming at {summary.resumed_traces:,}" * bool(summary.resumed_traces)
     shares = (f"{name} {count / summary.traces:.1%}" for name, count in summary.status.items())
     chosen = (f"{key.split('.')[1]} {brief(value)}" for key, value in summary.parameters.items())
+    lobe = followed_lobe(
+        *(summary.parameters[f"pick.{key}"] for key in ("method", "phase", "wavelet", "polarity"))
+    )
     return (
         f"{summary.input} -> {summary.output}\n"
         f"  {counted(summary.traces, 'trace')} in {counted(summary.gathers, 'gather')}; "
         f"{pace}\n"
-        f"  {', '.join(shares)}\n  {', '.join(chosen)}"
-    )
+        f"  {', '.join(shares)}\n  {', '.join(chosen)}\n"
+        f"  picks follow {lobe}"
+    ) + "".join(f"\n  {line}" for line in _close_call_lines(summary))
+
+
+def _close_call_lines(summary: "Summary") -> list[str]:
+    """The wavelet is drawn only where the user has a choice to make from it."""
+    from fbpick.cli.sketch import sketch
+
+    lines = [close_call_text(other) for other in summary.close_calls]
+    return lines + sketch(**summary.wavelet) if lines and summary.wavelet else lines
 
 
 def _totals(summaries: list["Summary"], failed: dict[str, str]) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fbpick.evidence import close_call_text
 from fbpick.io.tables.pick_table import PickTable
 from fbpick.qc import suspects
 from fbpick.qc.totals import Totals, add_up
@@ -14,17 +15,23 @@ from fbpick.qc.traveltime import Model, fit_model, refractors
 FAULTS = ("dead", "noisy", "reversed")
 # Shares of good picks: under the first a survey needs a look, and under the second it is poor.
 _USUAL_GOOD, _POOR_GOOD = 0.8, 0.5
+# Any large survey has a few impossible picks; more than this share have a common cause.
+_STRAY_IMPOSSIBLE = 0.01
 
 
 @dataclass(frozen=True)
 class Assessment:
-    """The findings, and what they were drawn from. `worst_shots` index `totals.shots`."""
+    """The findings, and what they were drawn from. `worst_shots` index `totals.shots`.
+
+    `wavelets` has the stack of each table that has one, by its path, close calls first.
+    """
 
     findings: dict[str, Any]
     totals: Totals
     model: Model | None
     worst_shots: list[tuple[int, str]]
     pair_misfits_ms: np.ndarray
+    wavelets: dict[str, dict[str, list[float]]]
 
 
 def assess(tables: Sequence[PickTable]) -> Assessment:
@@ -84,6 +91,16 @@ def assess(tables: Sequence[PickTable]) -> Assessment:
             }
             for index in suspects.faulty(receivers, fault)
         ]
+    findings["close_calls"] = [
+        {"file": str(table.path), "other_choice": other}
+        for table in tables
+        for other in table.evidence.close_calls
+    ]
+    wavelets = {
+        str(table.path): table.evidence.wavelet
+        for table in sorted(tables, key=lambda table: not table.evidence.close_calls)
+        if table.evidence.wavelet
+    }
     worst = [(index, f"mistimed by {shift_ms:+.0f} ms") for index, shift_ms in late]
     worst += [(move.station, "likely misplaced") for move in moved]
     worst += [
@@ -92,7 +109,7 @@ def assess(tables: Sequence[PickTable]) -> Assessment:
         if index not in named
     ]
     return Assessment(
-        _verdict(findings, model is not None) | findings, totals, model, worst, misfits_ms
+        _verdict(findings, model is not None) | findings, totals, model, worst, misfits_ms, wavelets
     )
 
 
@@ -116,8 +133,20 @@ def _reciprocity(misfits_ms: np.ndarray) -> dict[str, float] | None:
     return {"pairs": len(misfits_ms), "median_ms": median_ms, "percentile_90_ms": high_ms}
 
 
+def _close_calls(findings: dict[str, Any]) -> list[str]:
+    """One sentence for each choice, however many tables share it."""
+    files: dict[str, list[str]] = {}
+    for call in findings["close_calls"]:
+        files.setdefault(close_call_text(call["other_choice"]), []).append(call["file"])
+    return [
+        f"{names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}: a {text}"
+        for text, names in files.items()
+    ]
+
+
 def _verdict(findings: dict[str, Any], has_model: bool) -> dict[str, Any]:
-    good = findings["status"]["good"] / max(findings["traces"] - findings["flags"]["excluded"], 1)
+    wanted = max(findings["traces"] - findings["flags"]["excluded"], 1)
+    good = findings["status"]["good"] / wanted
 
     def listed(key: str, noun: str, advice: str) -> list[str]:
         rows = findings[key]
@@ -133,6 +162,7 @@ def _verdict(findings: dict[str, Any], has_model: bool) -> dict[str, Any]:
         *listed("timing_errors", "mistimed shot", "Subtract the shifts, or leave these shots out."),
         *listed("geometry_errors", "likely geometry error", "Check the coordinates."),
         *listed("poor_shots", "poorly picked shot", "Look with fbpick plot."),
+        *_close_calls(findings),
     ]
     if good < _USUAL_GOOD:
         grave.append(
@@ -147,6 +177,12 @@ def _verdict(findings: dict[str, Any], has_model: bool) -> dict[str, Any]:
             "The picks allow for it; later processing must too.",
         ),
     ]
+    if impossible := findings["flags"]["impossible"]:
+        (grave if impossible > _STRAY_IMPOSSIBLE * wanted else minor).append(
+            f"{impossible:,} impossible pick{'s' * (impossible > 1)}: before the shot, or faster "
+            "than corridor.ceiling_m_s. Check the trigger and the offsets; for reduced time, pick "
+            "with --set corridor.ceiling_m_s=none."
+        )
     if not has_model:
         minor.append("There are too few picks with offsets to check timing and geometry.")
     verdict = "poor" if good < _POOR_GOOD else "needs attention" if grave else "sound"
