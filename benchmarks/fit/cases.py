@@ -9,6 +9,7 @@ import numpy as np
 from scipy import signal
 
 import fbpick
+from benchmarks.fit.drawn import drawn_gathers
 from benchmarks.references import (
     CORE,
     FIELD,
@@ -33,7 +34,9 @@ EARTHS = ("plains", "hills", "dunes", "bedrock")
 _SAMPLED_GATHERS = 8
 # Wider limits, and less weight, where the reference is coarse, small or on another phase.
 _LIMITS_MS = {"geostack": (5, 8), "halfmile-8bit": (4, 8), "hiper2-obs": (120, 120)}
-_WEIGHTS = dict.fromkeys(("geostack", "cef-shear", "csiro-survey1", "graphseg2-2018"), 0.6)
+_WEIGHTS = dict.fromkeys(("geostack", "cef-shear", "csiro-survey1", "graphseg2-2018"), 0.7) | {
+    "hiper2-obs": 1.5
+}
 # A wrong pick that is marked good costs this many right ones; a right one so marked earns this.
 _FALSE_GOOD_COST, _TRUE_GOOD_GAIN = 1.5, 0.15
 
@@ -71,9 +74,9 @@ class Case:
             error_ms -= np.nanmedian(error_ms)
         return np.nan_to_num(np.abs(error_ms), nan=np.inf)
 
-    def score(self, parameters: Parameters) -> dict[str, float]:
+    def score(self, settings: Settings) -> dict[str, float]:
         """The shares that are reported, and the smooth `merit` that the fit maximises."""
-        picks = pick_batch(self.batch, self.settings(parameters)).picks
+        picks = pick_batch(self.batch, settings).picks
         error_ms, is_good = self.errors_ms(picks), picks.status == "good"
         is_good, is_right = is_good[np.isfinite(self.reference_ms)], error_ms <= self.wrong_ms
         closeness = np.mean(1 / (1 + (error_ms / self.tolerance_ms) ** 4))
@@ -103,14 +106,21 @@ def all_cases() -> list[Case]:
     for record in ROUGH_SHOTS:
         for preset in ("picking", "vibroseis")[: 1 + (record in VIBROSEIS_SHOTS)]:
             shot = load(exploration_shot(record, preset), f"yilmaz-{record:02}", 70, 70)
-            cases.append(replace(shot, weight=0.3, is_rough=True))
+            cases.append(replace(shot, weight=0.2, is_rough=True))
     for earth in EARTHS:
         for source in ("dynamite", "vibroseis"):
             line = simulated("line2d", f"--earth {earth} --source {source} --seed 1")
-            cases.append(replace(load(line, earth, 4, 8), is_centred=True, weight=0.75))
-    for options in ("--source vibroseis", "--noise 0.025"):
-        land = simulated("land3d", f"--seed 2 --shots 4 --lines 6 --stations 100 {options}")
+            line = replace(line, preset="picking")  # calibration must find the wavelet
+            cases.append(replace(load(line, earth, 4, 8), is_centred=True, weight=1.25))
+    for options in (
+        "--seed 2 --source vibroseis",
+        "--seed 2 --noise 0.025",
+        "--seed 3 --noise 0.02",
+    ):
+        land = simulated("land3d", f"--shots 4 --lines 6 --stations 100 {options}")
         cases.append(load(land, "land3d", 4, 8))
+    for name, gather, true_ms in drawn_gathers():
+        cases.append(Case(name, "drawn", Batch.of(gather), Config(), true_ms, 1, 3, weight=0.6))
     return cases
 
 

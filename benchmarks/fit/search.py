@@ -6,18 +6,19 @@ import cma
 import numpy as np
 
 Values = dict[str, float]
-# The merit of each of several sets of values.
-Merits = Callable[[Sequence[Values]], Sequence[float]]
+# Given the centre of a generation and its trials, the merit of each trial.
+Merits = Callable[[Values, Sequence[Values]], Sequence[float]]
 
 POPULATION = 16
-_FIRST_STEP = 0.05  # of each range
+_FIRST_STEP = 0.07  # of each range
+# Holds a parameter on which no survey has anything to say at its start.
+_RIDGE = 0.01
 
 
 class Space:
-    """The table's fitted rows, each scaled to run from 0 to 1; logarithmically if it spans decades."""
+    """Some rows of the table, each scaled to run from 0 to 1; logarithmically if it spans decades."""
 
     def __init__(self, rows: list[dict[str, str]]) -> None:
-        rows = [row for row in rows if row["kind"] == "fitted"]
         self.names = [row["name"] for row in rows]
         low, high, value = (
             np.array([float(r[key]) for r in rows]) for key in ("low", "high", "value")
@@ -45,7 +46,10 @@ def search(space: Space, start: np.ndarray, merits: Merits, generations: int, se
     strategy = cma.CMAEvolutionStrategy(start, _FIRST_STEP, options | {"CMA_mirrors": 1.0})
     for _ in range(generations):
         points = strategy.ask()
-        outside = [np.sum((point - np.clip(point, 0, 1)) ** 2) for point in points]
-        found = merits([space.values(point) for point in points])
-        strategy.tell(points, list(np.subtract(outside, found)))
+        costs = [
+            np.sum((point - np.clip(point, 0, 1)) ** 2 + _RIDGE * (point - start) ** 2)
+            for point in points
+        ]
+        found = merits(space.values(strategy.mean), [space.values(point) for point in points])
+        strategy.tell(points, list(np.subtract(costs, found)))
     return space.values(strategy.mean)

@@ -163,6 +163,7 @@ class Pick(Section):
     long_window_ms: float | Auto = setting("auto", positive("auto"))
     amplitude_power: int = setting(0, Rule("0, 1 or 3", _amplitude_power))
     arrivals: int = setting(1, whole(low=1, high=9))
+    side_lobe: float | Auto = setting("auto", number("auto", low=0, high=1))
 
 
 @dataclass(frozen=True)

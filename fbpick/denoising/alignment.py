@@ -14,7 +14,6 @@ from fbpick.kernels.tiles import (
 from fbpick.kernels.waveforms import resample, window_energy
 
 _MOST_ROUNDS = 8
-_CLEAR_FIT_BONUS = 0.68  # see `best_lag`
 _SETTLED_SAMPLES = 0.05
 # Half a period off, a ringing wavelet fits nearly as well upside down, so a flip must be clear.
 _FLIP_MARGIN = 1.15
@@ -81,10 +80,8 @@ def align_traces(
             start = starts[trace - 1] if is_first else starts[trace]
             expected = match(traces, trace, start, pilot, 0, length, correlation)
             sign = np.copysign(1.0, gains[trace])
-            lag, fit, _ = best_lag(correlation, sign, expected, max_lag, 0.0, _CLEAR_FIT_BONUS)
-            other_lag, other_fit, _ = best_lag(
-                correlation, -sign, expected, max_lag, 0.0, _CLEAR_FIT_BONUS
-            )
+            lag, fit, _ = best_lag(correlation, sign, expected, max_lag, 0.0)
+            other_lag, other_fit, _ = best_lag(correlation, -sign, expected, max_lag, 0.0)
             if other_fit > fit * (_FLIP_MARGIN if sign > 0 else 1 / _FLIP_MARGIN):
                 lag, sign = other_lag, -sign
             start = min(max(start + lag - expected, lowest), highest)

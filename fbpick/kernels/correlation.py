@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from fbpick.kernels.jit import helper, leaf
+from fbpick.kernels.jit import leaf
 from fbpick.kernels.numerics import TINY, nearest, vertex
 from fbpick.kernels.simd import (
     LANES,
-    Lanes,
     lane_numbers,
     larger,
     largest,
@@ -41,32 +40,20 @@ def correlate(
         store(out, 0, lag, product / root(energy * pilot_energy + TINY))
 
 
-@helper
-def _merit(correlation: Lanes, bonus: float) -> Lanes:
-    """`c + bonus c^6`: a near-perfect fit can outweigh the penalty on a long lag."""
-    squared = correlation * larger(correlation, 0.0)
-    return correlation + squared * squared * squared * bonus
-
-
 @leaf
 def best_lag(
-    correlation: np.ndarray,
-    sign: float,
-    expected: float,
-    max_lag: float,
-    penalty: float,
-    bonus: float,
+    correlation: np.ndarray, sign: float, expected: float, max_lag: float, penalty: float
 ) -> tuple[float, float, float]:
     """The fractional lag, within `max_lag` of the expected one, that has the highest merit.
 
-    The merit is `c + bonus c^6 - penalty (lag - expected)^2`, for the correlation `c` times `sign`.
+    The merit is `c - penalty (lag - expected)^2`, for the correlation `c` times `sign`.
     Returns the lag, its correlation and its merit.
     """
     best, best_lag = splat(-np.inf), splat(0.0)
     for first in range(0, correlation.shape[1], LANES):
         lag = lane_numbers() + first
         away = magnitude(lag - expected)
-        value = _merit(load(correlation, 0, first) * sign, bonus) - away * away * penalty
+        value = load(correlation, 0, first) * sign - away * away * penalty
         value = where(away <= max_lag, value, -np.inf)
         best_lag = where(value > best, lag, best_lag)
         best = larger(value, best)

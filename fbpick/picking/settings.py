@@ -82,6 +82,14 @@ class Settings:
         return self.parameters.wavelet.zero_phase_lead * self.period_ms * self.is_zero_phase
 
     @property
+    def side_lobe(self) -> float:
+        """The share of an arrival's amplitude that its side lobes may have; 0 if it is causal."""
+        share = self.config.pick.side_lobe
+        return (
+            self.parameters.wavelet.most_side_lobe if share == "auto" else share
+        ) * self.is_zero_phase
+
+    @property
     def polarities(self) -> tuple[float, ...]:
         """The signs that the first lobe may have, or the central one of a zero-phase wavelet."""
         return {"positive": (1.0,), "negative": (-1.0,)}.get(self.config.pick.polarity, (1.0, -1.0))

@@ -224,12 +224,13 @@ def test_amplitude_and_polarity_move_no_pick(factor, sign):
     assert_same_samples(replace(GATHER, traces=GATHER.traces * factor * sign))
 
 
-@given(st.floats(0.05, 20))
+# The gather's fastest wave stays under the ceiling over these ranges.
+@given(st.floats(GATHER.dt_ms / 2, 20))
 def test_stretching_time_moves_no_pick(dt_ms):
     assert_same_samples(replace(GATHER, dt_ms=dt_ms))
 
 
-@given(st.floats(0.001, 50))
+@given(st.floats(0.001, 2))
 def test_stretching_distances_moves_no_pick(factor):
     assert_same_samples(
         replace(GATHER, **{n: getattr(GATHER, n) * factor for n in GEOMETRY_COLUMNS})

@@ -21,4 +21,9 @@ def with_period(settings: Settings, period_ms: float, low_cut: float | None = No
             "corridor.width_ms": period_ms * periods,
         }
     )
-    return settings.or_else({"pick.long_window_ms": attribute.long_windows * settings.window_ms})
+    return settings.or_else(
+        {
+            "pick.side_lobe": settings.side_lobe,
+            "pick.long_window_ms": attribute.long_windows * settings.window_ms,
+        }
+    )

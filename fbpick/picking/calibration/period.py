@@ -31,7 +31,7 @@ class _Onsets(NamedTuple):
 
     periods_ms: np.ndarray
     clarity: np.ndarray  # the log ratio of the energies after and before
-    rumble: np.ndarray  # the log ratio of the noise before and after the highest low cut
+    rumble: np.ndarray  # the log ratio of the noise before and after the tracker's low cut
 
 
 def estimate_spectrum(batches: list[Batch], settings: Settings, period_ms: float) -> Spectrum:
@@ -51,7 +51,7 @@ def estimate_spectrum(batches: list[Batch], settings: Settings, period_ms: float
             if not left or abs(period_ms - tried_ms) < rule.settled * tried_ms:
                 break
             onsets = _onsets(batches, settings, period_ms)
-    rise = _rumble_share(onsets.rumble, band) * (band.highest_low_cut - band.low_cut)
+    rise = _rumble_share(onsets.rumble, band) * (settings.parameters.panel.low_cut - band.low_cut)
     return Spectrum(period_ms, round(band.low_cut + rise, 2))
 
 
@@ -84,13 +84,14 @@ def _around_onsets(
     traces = traces[:: len(traces) // MOST_SPECTRA + 1]
     if not len(traces):
         return _Onsets(*np.empty((3, 0)))
+    panel = settings.parameters.panel
     onset_ms = corridor.centre_ms[traces] - settings.lead_ms
     span_ms, quiet_ms = (onset_ms - 3 * period_ms, 6 * period_ms), onset_ms - period_ms / 2
     wide, narrow = (
         cut_windows(
             recording, piece, traces, settings, span_ms=span_ms, quiet_ms=quiet_ms, narrowed=cuts
         )
-        for cuts in ((rule.low_cut, rule.high_cut), (band.highest_low_cut, rule.high_cut))
+        for cuts in ((band.low_cut, panel.high_cut), (panel.low_cut, panel.high_cut))
     )
     onsets, period = wide.samples_at(onset_ms), period_ms / wide.dt_ms
     samples, cut = wide.as_traces(), narrow.as_traces()
@@ -107,7 +108,7 @@ def _around_onsets(
 
 
 def _rumble_share(rumble: np.ndarray, band: Group) -> float:
-    """How far, from 0 to 1, the low cut should rise toward its highest."""
+    """How far, from 0 to 1, the low cut should rise toward the tracker's."""
     return min(max((_mean(rumble) - band.rumble) / band.rumble_range, 0), 1)
 
 

@@ -14,7 +14,7 @@ _FEWEST_ON_A_LINE = 3
 def coherent_uncertainty(found: Timings, settings: Settings) -> np.ndarray:
     """In ms: the timing's own error, and that of judging where a faint first lobe starts."""
     errors = settings.parameters.uncertainty
-    faintness = errors.faint_lobe / np.maximum(found.height, errors.faintest) ** errors.faint_power
+    faintness = errors.faint_lobe / np.maximum(found.height, errors.faintest)
     return settings.period_ms * np.sqrt(errors.variance_share * found.variance + faintness**2)
 
 
@@ -31,7 +31,7 @@ def coherence_flags(
         is_unlike
         | (around_db < doubt.neighbour_snr)
         | (found.misfit > doubt.misfit)
-        | (found.score < doubt.score)
+        | (found.earlier > settings.parameters.earlier.size)
         | (found.variance > doubt.error**2)
     )
     return (

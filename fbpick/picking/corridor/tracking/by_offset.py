@@ -23,7 +23,7 @@ class Curve(NamedTuple):
 
 
 def follow_offsets(
-    panel: ScorePanel, offset_m: np.ndarray, sides: np.ndarray, ceiling_m_s: float
+    panel: ScorePanel, offset_m: np.ndarray, sides: np.ndarray, fastest_ms: np.ndarray
 ) -> Curve:
     """Find a path and fit it, then do both again along that fit.
 
@@ -32,14 +32,14 @@ def follow_offsets(
     traces, sizes, rule = panel.traces, np.diff(panel.bounds), panel.parameters.by_offset
     cushion = rule.source_cushion * panel.by_gather(offset_m[traces]) / np.maximum(sizes, 1)
     offset = offset_m[traces] + np.repeat(cushion, sizes)
-    ratio = np.roll(offset, 1) / offset
+    ratio, cap = np.roll(offset, 1) / offset, panel.parameters.panel.jump_cap
     # The longer a step in offset or time, the less well it is predicted.
     trust, scale = 1 / (1 + np.abs(np.log(ratio))) ** 2, ratio**rule.offset_power
-    time_ms = panel.best_path(panel.bounds, rule.first_cost * trust, rule.first_cap, scale)
-    step_ms = np.diff(_fitted(panel, time_ms, offset_m, sides, ceiling_m_s)[traces], prepend=0)
+    time_ms = panel.best_path(panel.bounds, rule.first_cost * trust, cap, scale)
+    step_ms = np.diff(_fitted(panel, time_ms, offset_m, sides, fastest_ms)[traces], prepend=0)
     trust /= 1 + np.abs(step_ms) / panel.period_ms
-    time_ms = panel.best_path(panel.bounds, rule.second_cost * trust, rule.second_cap, 1.0, step_ms)
-    curve_ms = _fitted(panel, time_ms, offset_m, sides, ceiling_m_s)
+    time_ms = panel.best_path(panel.bounds, rule.second_cost * trust, cap, 1.0, step_ms)
+    curve_ms = _fitted(panel, time_ms, offset_m, sides, fastest_ms)
     has_strayed = np.abs(time_ms - curve_ms[traces]) > rule.stray * panel.period_ms
     return Curve(curve_ms, panel.by_gather(panel.score_near(time_ms) * has_strayed))
 
@@ -49,11 +49,10 @@ def _fitted(
     time_ms: np.ndarray,
     offset_m: np.ndarray,
     sides: np.ndarray,
-    ceiling_m_s: float,
+    fastest_ms: np.ndarray,
 ) -> np.ndarray:
-    """The curve rises, so fitting it to reduced times keeps its apparent speed under the ceiling."""
+    """The curve rises, so fitting it to times less `fastest_ms` caps its apparent speed."""
     (periods, weight), rule = np.zeros((2, len(offset_m))), panel.parameters.by_offset
-    fastest_ms = 1e3 * offset_m / ceiling_m_s
     periods[panel.traces] = (time_ms - fastest_ms[panel.traces]) / panel.period_ms
     weight[panel.traces] = panel.score_near(time_ms) ** rule.weight_power + rule.least_weight
     curve, fit = np.full(len(offset_m), np.nan), panel.parameters.traveltime_fit
@@ -89,7 +88,7 @@ def guess_spreads(panel: ScorePanel, time_ms: np.ndarray, batch_traces: int) -> 
         first, stop = traces[starts], traces[starts + counts - 1] + 1
         splits = np.where(shorter_side >= FEWEST_ON_A_SIDE, np.ceil(source), stop)
         sides = np.stack([first, splits, stop], axis=1).astype(np.int64)
-        curve_ms = follow_offsets(panel, offset, sides, np.inf).time_ms
+        curve_ms = follow_offsets(panel, offset, sides, np.zeros(batch_traces)).time_ms
         collected = panel.by_gather(panel.score_near(curve_ms[traces]))
         is_better = is_long & np.repeat(collected > best, sizes)
         guess_ms, best = (

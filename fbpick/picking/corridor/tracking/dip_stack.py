@@ -33,7 +33,7 @@ def _stack_line(
     rises: np.ndarray, base: np.ndarray, unit: np.ndarray, rule: Group, out: np.ndarray
 ) -> None:
     count, bins = rises.shape
-    kept, cap = rule.length / (rule.length + 1), rule.cap
+    kept, cap, floor = rule.length / (rule.length + 1), rule.cap, -rule.floor
     forward = np.zeros((count + 1, bins + 2 * _MARGIN), np.float32)
     backward, shifts = np.zeros((2, bins + 2 * _MARGIN), np.float32), np.zeros(count + 1, np.int64)
     weights = np.empty(count)
@@ -46,7 +46,7 @@ def _stack_line(
         for trace in range(count):
             source = _MARGIN - shifts[trace]
             for at in range(0, bins, LANES):
-                rise = larger(smaller(load(rises, trace, at), cap), -cap)
+                rise = larger(smaller(load(rises, trace, at), cap), floor)
                 store(
                     forward,
                     trace + 1,
@@ -61,7 +61,7 @@ def _stack_line(
             share = 1 / np.sqrt((before + after - 1) * (2 * rule.length + 1))
             left, right = 1 / (before + 1), 1 / (after + 1)
             for at in range(0, bins, LANES):
-                rise = larger(smaller(load(rises, trace, at), cap), -cap)
+                rise = larger(smaller(load(rises, trace, at), cap), floor)
                 ahead = load(backward, 1 - trace % 2, source + at) * carried + rise
                 store(backward, trace % 2, _MARGIN + at, ahead)
                 behind = load(forward, trace + 1, _MARGIN + at)

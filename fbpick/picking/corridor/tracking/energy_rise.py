@@ -4,8 +4,9 @@
     persistence(i) = max(ln((R + f) / (N + f)), 0)
 
 `A` is the mean energy over `after` from bin `i`, and `R` that over `before` up to it. `B` is the
-larger of `R` and a fading mean of all before it. `N` is the noise, and `f` a floor. The names are
-those of the group `rise` in the parameter table.
+larger of `R` and a fading mean of all before it. Side lobes count as noise: for a zero-phase wavelet,
+`B` is at least `side_lobe^2` times the largest energy in the next four periods. `N` is the noise, and
+`f` a floor. The names are those of the group `rise` in the parameter table.
 """
 
 import numpy as np
@@ -22,6 +23,7 @@ from fbpick.picking.parameters import Group
 
 # After the usual three, `spans` holds the first bin in which an onset counts, or NaN.
 ALLOWED = SHOT + 1
+_SIDE_LOBE_PERIODS = 4
 
 
 @leaf
@@ -51,7 +53,7 @@ def _levels(
     for at in range(len(bins)):
         energy = where(first <= at, load(bins, at, 0), 0.0)
         opening = opening + where(first + span > at, energy, 0.0)
-        start = start + where(first + rule.opening_start * span > at, energy, 0.0)
+        start = start + where(first + span / 2 > at, energy, 0.0)
         summed = summed + energy
         store(bins, at, 0, energy)
     for at in range(0, len(bins) - span + 1, span):
@@ -68,6 +70,7 @@ def _rises(
     bins: np.ndarray,
     spans: np.ndarray,
     period: float,
+    side_lobe: float,
     rule: Group,
     rise: np.ndarray,
     persistence: np.ndarray,
@@ -77,7 +80,7 @@ def _rises(
     opening, allowed = max(nearest(rule.opening * period), 1), load(spans, ALLOWED, 0)
     noise, quietest, mean = _levels(bins, first, stop, opening, rule)
     floor, kept = mean * rule.noise_floor + TINY, np.exp(-1 / (rule.noise_memory * period))
-    usual = smaller(quietest * rule.usual_over_quietest, noise * rule.taper_rise)
+    usual = smaller(quietest * rule.usual_over_quietest, noise * rule.opening_over_quietest)
     # The record is taken to be preceded by one window of noise, so that its start is no onset.
     history, history_bins = noise * before, splat(before)
     for at in range(len(bins)):
@@ -85,6 +88,9 @@ def _rises(
         recent = _sum(bins, at - before, at) + larger(before - recorded, 0.0) * noise
         past = larger(recent * (1 / before), history / history_bins)
         past = where(recorded < opening, larger(past, usual), past)
+        if side_lobe:
+            for later in range(at, min(at + int(_SIDE_LOBE_PERIODS * period), len(bins))):
+                past = larger(load(bins, later, 0) * side_lobe**2, past)
         ratio = (_sum(bins, at, at + after) * (1 / after) + floor) / (past + floor)
         store(
             rise, at, 0, where((larger(allowed, first) <= at) & (stop > at), logarithm(ratio), 0.0)
@@ -105,6 +111,7 @@ def _measure_tile(
     spans: np.ndarray,
     bin_samples: int,
     period: float,
+    side_lobe: float,
     rule: Group,
     traces: np.ndarray,
     out: np.ndarray,
@@ -112,7 +119,7 @@ def _measure_tile(
     work = np.empty((3, out.shape[2], LANES), np.float32)
     bins, rise, persistence = work[0], work[1], work[2]
     _bin_energy(tile, bin_samples, bins)
-    _rises(bins, spans, period, rule, rise, persistence)
+    _rises(bins, spans, period, side_lobe, rule, rise, persistence)
     turned = np.empty((LANES, len(bins)), np.float32)
     for kind in range(len(out)):
         target = out[kind]
@@ -128,6 +135,7 @@ def measure_rises(
     spans: np.ndarray,
     bin_samples: int,
     period: float,
+    side_lobe: float,
     rule: Group,
     traces: np.ndarray,
     out: np.ndarray,
@@ -142,6 +150,7 @@ def measure_rises(
             spans[index],
             bin_samples,
             period,
+            side_lobe,
             rule,
             traces[index],
             out,

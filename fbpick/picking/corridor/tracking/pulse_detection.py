@@ -4,24 +4,18 @@ import numpy as np
 
 from fbpick.picking.corridor.tracking.score_panel import ScorePanel
 
-_FEWEST_TRACES = 6
+FEWEST_TRACES = 6
 # The shortest window that averages out the phase of a wave.
 _WINDOW_PERIODS = 0.5
 
 
 def find_triggers(panel: ScorePanel) -> np.ndarray:
-    """Zero for each gather with energy at the shot instant on many channels; NaN for the others."""
+    """Zero for each gather with an onset at the shot instant on many channels; NaN for the others."""
     shot_ms, pulse = np.zeros(len(panel.traces)), panel.parameters.pulse
-    coda = panel.energy_after(shot_ms, pulse.trigger_coda_start, pulse.coda)
-    is_brief = coda < pulse.trigger_coda_share * panel.energy_after(shot_ms, 0, _WINDOW_PERIODS)
-    is_rising = (
-        panel.score_near(shot_ms - pulse.trigger_lead * panel.period_ms) > pulse.trigger_score
-    )
+    is_rising = panel.score_near(shot_ms - panel.period_ms / 2) > pulse.trigger_score
     is_recorded = panel.start_ms < panel.period_ms / 2
-    count = panel.by_gather((is_brief | is_rising) & is_recorded)
-    return np.where(
-        count >= np.maximum(pulse.trigger_share * np.diff(panel.bounds), 4), 0.0, np.nan
-    )
+    count = panel.by_gather(is_rising & is_recorded)
+    return np.where(count >= np.maximum(pulse.trace_share * np.diff(panel.bounds), 4), 0.0, np.nan)
 
 
 def find_pulses(
@@ -40,7 +34,7 @@ def find_pulses(
     is_brief = coda < (1 if is_second else pulse.coda_share) * panel.energy_after(
         time_ms, 0, pulse.head
     )
-    enough = np.maximum(pulse.trace_share * np.diff(panel.bounds), _FEWEST_TRACES)
+    enough = np.maximum(pulse.trace_share * np.diff(panel.bounds), FEWEST_TRACES)
     at_ms = np.full(len(enough), np.nan)
     for gather in np.flatnonzero(panel.by_gather(is_brief) >= enough):
         members = np.arange(*panel.bounds[gather : gather + 2])
@@ -62,7 +56,7 @@ def has_arrival(panel: ScorePanel, time_ms: np.ndarray, pulse_ms: np.ndarray) ->
     """
     time_ms, sizes = time_ms[panel.traces], np.diff(panel.bounds)
     pulse = panel.parameters.pulse
-    is_apart = np.abs(time_ms - np.repeat(pulse_ms, sizes)) > pulse.apart * panel.period_ms
+    is_apart = np.abs(time_ms - np.repeat(pulse_ms, sizes)) > panel.period_ms
     is_clear = panel.by_gather(panel.score_near(time_ms) * is_apart) > pulse.arrival_score * sizes
     for gather in np.flatnonzero(is_clear & (pulse_ms != 0)):
         members = slice(*panel.bounds[gather : gather + 2])

@@ -138,6 +138,7 @@ def score_traces(
     measures = np.empty((3, whole_lanes(len(traces)), bins), np.float32)
     measures[:, len(traces) :] = 0
     ranges, flags = np.empty(len(traces)), no_flags(len(traces))
+    side_lobe = parameters.wavelet.far_side_lobe * settings.side_lobe
     band = parameters.panel.low_cut, parameters.panel.high_cut
     for piece in recording.pieces:
         within = np.flatnonzero((traces >= piece.start) & (traces < piece.stop))
@@ -147,11 +148,18 @@ def score_traces(
             by_tile = np.stack([by_lane(part) for part in spans[:, run]], axis=1)
             period = settings.period_in(bin_ms)
             measure_rises(
-                windows.tiles, by_tile, bin_steps, period, parameters.rise, by_lane(run), measures
+                windows.tiles,
+                by_tile,
+                bin_steps,
+                period,
+                side_lobe,
+                parameters.rise,
+                by_lane(run),
+                measures,
             )
     measures[1:, np.flatnonzero(has_flag(flags, settings.killing_flags))] = 0
     energies, rises, persistence = measures
-    start_ms, last = delay_ms + parameters.panel.lead * period_ms, spans[STOP] - 1
+    start_ms, last = delay_ms, spans[STOP] - 1
     stacks, scores = np.zeros((2, *rises.shape), np.float32)
     base = (moveout.base_ms - np.diff(delay_ms, prepend=0)) / bin_ms
     unit = np.zeros(len(traces)) + moveout.unit * period_ms / _BINS_PER_PERIOD / bin_ms
@@ -166,8 +174,7 @@ def score_traces(
     starts = [by_lane((time_ms - delay_ms) / bin_ms) for time_ms in (possible_ms, trusted_ms)]
     rule, never = parameters.onset_score, bins * (not is_first)
     gap_ms = rule.earlier_gap * period_ms
-    # The side lobes of a zero-phase wavelet run steadily ahead of it.
-    event_gap_ms = rule.event_gap * period_ms + rule.side_lobes * settings.lead_ms
+    event_gap_ms = rule.event_gap * period_ms + 2 * settings.lead_ms
     gaps = (whole_steps(ms, bin_ms, most=bins) + never for ms in (gap_ms, event_gap_ms))
     score_onsets(
         rises, stacks, persistence, np.stack(starts, axis=1, dtype=np.float32), *gaps, rule, scores

@@ -14,7 +14,7 @@ from fbpick.kernels.running import interpolate_gaps
 from fbpick.picking.conditioning.recording import Recording
 from fbpick.picking.corridor.tracking.by_offset import follow_offsets, guess_spreads, offset_moveout
 from fbpick.picking.corridor.tracking.by_order import better_of, follow_order
-from fbpick.picking.corridor.tracking.physics import flat_starts, too_early
+from fbpick.picking.corridor.tracking.physics import physical_limits
 from fbpick.picking.corridor.tracking.pulse_detection import find_pulses, find_triggers, has_arrival
 from fbpick.picking.corridor.tracking.score_panel import Moveout, ScorePanel, score_traces
 from fbpick.picking.corridor.tracking.trace_selection import select_traces
@@ -71,8 +71,7 @@ def _made_physical(
 
     Other gathers are left alone, so the ceiling moves no pick while speeds stay under it.
     """
-    possible_ms = too_early(recording, time_ms, offset_m, settings)
-    earliest_ms = flat_starts(recording, time_ms, offset_m, settings)
+    possible_ms, earliest_ms = physical_limits(recording, time_ms, offset_m, settings)
     is_broken = np.isfinite(possible_ms) | np.isfinite(earliest_ms)
     if not is_broken.any():
         return time_ms
@@ -110,7 +109,9 @@ def _follow(
         )
         moveout = offset_moveout(offset_m[traces], bounds)
         panel = score_traces(recording, traces, bounds, settings, moveout)
-        time_ms, strayed = follow_offsets(panel, offset_m, sides, settings.ceiling_m_s)
+        time_ms, strayed = follow_offsets(
+            panel, offset_m, sides, np.nan_to_num(recording.possible_ms)
+        )
         collected = panel.by_gather(panel.score_near(time_ms[panel.traces]))
         is_unsettled |= collected < rule.explained * panel.by_gather(panel.scores.max(axis=1))
         is_unsettled |= strayed > rule.stray_share * collected

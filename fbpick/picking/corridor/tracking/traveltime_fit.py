@@ -102,9 +102,7 @@ def _fit(picks: np.ndarray, count: int, knots: np.ndarray, rule: Group, terms: n
             offset, time, weight = picks[pick, 0], picks[pick, 1], picks[pick, 2]
             if fit:
                 misfit = time - _curve(terms, knots, offset)
-                weight /= max(misfit * rule.late_discount, -misfit, rule.rounding)
-                if fit > _ROUNDS // 2:
-                    weight /= 1 + (misfit / rule.outlier) ** 2
+                weight /= max(misfit * rule.late_discount, -misfit, 1 / 4)  # a time bin
             knot = 1
             while offset > knots[knot]:
                 knot += 1
@@ -116,8 +114,6 @@ def _fit(picks: np.ndarray, count: int, knots: np.ndarray, rule: Group, terms: n
         _normal_equations(sums, knots, system)
         for row in range(1, size):
             system[row, row] += NEGLIGIBLE * system[0, 0]
-            if fit and row < size - 1:
-                system[row, size] -= rule.bend_cost * knots[row] ** 2
         _concave_terms(system, is_free, work, terms)
 
 

@@ -3,10 +3,8 @@
 On each stack, with `A` the mean energy of the first lobe's sign just after sample `i`, and `B` the
 larger of the mean energies just before it and over all before it:
 
-    r(i)     = max(ln((A + noise_floor) / (B + noise_floor)), 0)
-    s(i)     = r saturation / (r + saturation)
-    score(i) = s(i) - lobe_weight  max(s(j) - clear_lobe,  0) over j <= i - lobe_gap
-                    - event_weight max(s(j) - clear_event, 0) over j <= i - event_gap
+    s(i)     = max(ln((A + noise_floor) / (B + noise_floor)), 0)
+    score(i) = s(i) - event_weight max(s(j) - clear_event, 0) over j <= i - event_gap
                     - centre_pull ((i - centre) / period)^2
 
 The lobe is the Viterbi path through these scores along the line.
@@ -56,14 +54,15 @@ def _accumulate(
 
 
 @leaf
-def _side_lobe_limit(sums: np.ndarray, sample: int, period: float, first_lobe: Group) -> Lanes:
+def _side_lobe_limit(sums: np.ndarray, sample: int, wavelet: Wavelet, first_lobe: Group) -> Lanes:
     """The most that a zero-phase lobe can score: nothing, if it is a side lobe of a later one."""
+    period = wavelet.period
     half, rival = max(nearest(period / 8), 1), splat(0.0)
     for quarters in range(1, 5):
         at = sample + nearest(quarters * period / 4)
         rival = larger(_between(sums, at - half, at + half + 1), rival)
     own = _between(sums, sample - half, sample + half + 1)
-    rival = larger(rival, own) * first_lobe.side_lobe**2
+    rival = larger(rival, own) * wavelet.side_lobe**2
     ratio = (own + first_lobe.noise_floor) / (rival + first_lobe.noise_floor)
     return larger(logarithm(ratio), 0.0) * first_lobe.side_lobe_score
 
@@ -90,7 +89,6 @@ def _score(
         max(nearest(first_lobe.after * period), 1),
         max(nearest(first_lobe.before * period), 1),
     )
-    gap, earlier_lobe = nearest(first_lobe.lobe_gap * period) + lead, splat(0.0)
     event_gap, earlier_event = nearest(first_lobe.event_gap * period) + 2 * lead, splat(0.0)
     for state in range(len(out)):
         sample = origin + state
@@ -103,15 +101,12 @@ def _score(
         # Near the record's start, a few samples can be quiet by chance: assume the trace's noise.
         past = larger(past, noise * (1.0 - recorded * (1 / period)))
         ahead = _between(signed_sums, begins, begins + after) * (1 / after)
-        excess = larger(
+        strength = larger(
             logarithm((ahead + first_lobe.noise_floor) / (past + first_lobe.noise_floor)), 0.0
         )
-        strength = excess * first_lobe.saturation / (excess + first_lobe.saturation)
         if lead:
-            strength = smaller(strength, _side_lobe_limit(sums, sample, period, first_lobe))
+            strength = smaller(strength, _side_lobe_limit(sums, sample, wavelet, first_lobe))
         store(onset, state, 0, strength)
-        if state >= gap:
-            earlier_lobe = larger(load(onset, state - gap, 0) - first_lobe.clear_lobe, earlier_lobe)
         if state >= event_gap:
             earlier_event = larger(
                 load(onset, state - event_gap, 0) - first_lobe.clear_event, earlier_event
@@ -122,7 +117,6 @@ def _score(
             state,
             0,
             strength
-            - earlier_lobe * first_lobe.lobe_weight
             - earlier_event * first_lobe.event_weight
             - away * away * first_lobe.centre_pull,
         )
@@ -177,7 +171,7 @@ def find_first_lobe(
         resample(line.traces, trace, start - origin, line.gain[trace], frames, trace)
         fit = min(line.correlation[trace], line.correlation[max(trace - 1, 0)])
         steps[trace, SCALE], steps[trace, SHIFT] = 1.0, 0.0
-        steps[trace, COST] = first_lobe.jump_cost * (first_lobe.unlike_share + fit**4) / period
+        steps[trace, COST] = first_lobe.jump_cost * (1 / 2 + fit**4) / period
         steps[trace, LOW] = min(line.low[trace] - start - 0.5, states - 1.0)
         steps[trace, HIGH] = max(min(line.high[trace] - start + 0.5, states - 1.0), 0.0)
     stack_neighbours(frames, line.weight, first_lobe.clear_stack, first_lobe.noisy_stack, stacks)

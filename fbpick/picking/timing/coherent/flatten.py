@@ -28,7 +28,7 @@ def weigh(line: Line, trace: int, wavelet: Wavelet, flatten: Group) -> None:
     onset, first = line.arrival[trace] - wavelet.lead, int(line.first[trace])
     start, length = int(onset), int(flatten.after * wavelet.period) + 1
     signal = window_energy(line.traces, trace, start, start + length) / length + TINY
-    stop = max(int(onset - flatten.noise_gap * wavelet.period), first + 2)
+    stop = max(int(onset - flatten.before * wavelet.period), first + 2)
     noise = window_energy(line.traces, trace, first, stop) / ((stop - first) * signal)
     line.gain[trace] = np.copysign(1 / np.sqrt(signal), line.gain[trace])
     line.noise[trace] = min(noise, 1e3)
@@ -54,22 +54,19 @@ def _align_outward(
         0,
     )
     static, reversed_run = line.arrival[seed] - line.centre[seed], 0
-    is_sure, bonus = False, flatten.clear_fit_bonus
+    is_sure = False
     for trace in range(seed + step, stop, step):
-        static *= 1 - flatten.static_leak
         place = line.centre[trace] + static
         expected = match(line.traces, trace, place - before, pilots, 0, length, correlation)
-        lag, fit, merit = best_lag(correlation, 1.0, expected, max_lag, penalty, bonus)
-        other_lag, other_fit, other_merit = best_lag(
-            correlation, -1.0, expected, max_lag, penalty, bonus
-        )
+        lag, fit, merit = best_lag(correlation, 1.0, expected, max_lag, penalty)
+        other_lag, other_fit, other_merit = best_lag(correlation, -1.0, expected, max_lag, penalty)
         is_reversed = (
             other_fit > flatten.reversed_correlation
             and other_merit > merit + flatten.reversed_margin
         )
         if is_reversed:
             # A static of half a period mimics a reversal, but fits better the right way up.
-            margin = other_fit - best_lag(correlation, 1.0, expected, 2 * max_lag, 0.0, bonus)[1]
+            margin = other_fit - best_lag(correlation, 1.0, expected, 2 * max_lag, 0.0)[1]
             is_reversed = margin > 0
             if not reversed_run:
                 is_sure = (
@@ -85,9 +82,7 @@ def _align_outward(
         line.correlation[trace] = max(fit, 0.0)
         weigh(line, trace, wavelet, flatten)
         # A poor trace must lead neither the static nor the pilot astray.
-        static += (line.arrival[trace] - place) * min(
-            flatten.static_gain * line.correlation[trace] ** 2, 1.0
-        )
+        static += (line.arrival[trace] - place) * line.correlation[trace] ** 2
         share = line.gain[trace] * line.weight[trace]
         resample(line.traces, trace, line.arrival[trace] - before, share, pilots, 1)
         for sample in range(0, pilots.shape[1], LANES):

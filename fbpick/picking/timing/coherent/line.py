@@ -42,6 +42,7 @@ class Timings(NamedTuple):
     second_lobe: np.ndarray
     height: np.ndarray  # of the stack's first lobe, over the arrival's RMS
     precursor: np.ndarray  # mean amplitude of the opposite sign just before the pick, likewise
+    earlier: np.ndarray  # the energy of a parallel event ahead, over the arrival's
     score: np.ndarray  # of the first lobe
     misfit: np.ndarray  # from the neighbours' picks, in standard deviations
     gain: np.ndarray  # as in `Line`
@@ -55,3 +56,4 @@ class Wavelet(NamedTuple):
     period: float
     polarity: float  # the sign of its first lobe, or of the central one if it is zero-phase
     lead: float  # how much of it comes before the arrival time: 0 unless it is zero-phase
+    side_lobe: float  # the size of its side lobes, as a share of its own

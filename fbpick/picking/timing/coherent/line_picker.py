@@ -7,6 +7,7 @@ from fbpick.kernels.jit import helper, kernel
 from fbpick.kernels.simd import LANES
 from fbpick.kernels.tiles import tile_to_traces, whole_lanes
 from fbpick.picking.parameters import Group
+from fbpick.picking.timing.coherent.earlier_event import measure_earlier_events
 from fbpick.picking.timing.coherent.first_lobe import find_first_lobe
 from fbpick.picking.timing.coherent.flatten import flatten_line, weigh
 from fbpick.picking.timing.coherent.line import Line, Search, Timings, Wavelet
@@ -59,6 +60,7 @@ def _pick_line(
     first_lobe: Group,
     onset: Group,
     shrinkage: Group,
+    earlier: Group,
     out: Timings,
 ) -> None:
     period, count = wavelet.period, stop - start
@@ -68,8 +70,9 @@ def _pick_line(
     find_first_lobe(line, wavelet, half_width, first_lobe, out.score[start:stop])
     for trace in range(count):
         weigh(line, trace, wavelet, flatten)
-    match_pilots(line, wavelet, flatten.clear_fit_bonus, onset)
+    match_pilots(line, wavelet, onset)
     time_arrivals(line, wavelet, wants_lobes, onset, out, start)
+    measure_earlier_events(line, wavelet, earlier, out.earlier[start:stop])
     statics = np.empty(count)
     for trace in range(count):
         statics[trace] = (out.arrival[start + trace] - line.centre[trace]) / period
@@ -96,6 +99,7 @@ def pick_lines(
     first_lobe: Group,
     onset: Group,
     shrinkage: Group,
+    earlier: Group,
     out: Timings,
 ) -> None:
     """Fill `out` for each trace. `lines` bounds the runs of traces that are neighbours.
@@ -106,5 +110,5 @@ def pick_lines(
         start, stop = lines[line], lines[line + 1]
         _pick_line(
             tiles, search, start, stop, wavelet, half_width, wants_lobes,
-            flatten, first_lobe, onset, shrinkage, out,
+            flatten, first_lobe, onset, shrinkage, earlier, out,
         )  # fmt: skip

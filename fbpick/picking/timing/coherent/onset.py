@@ -66,17 +66,12 @@ def _arrival(
     """The onset near a guess, or the central peak if zero-phase; and the height of its lobe."""
     period, sign = wavelet.period, wavelet.polarity
     if wavelet.lead:
-        return _top(
-            frames,
-            trace,
-            guess - onset.centre_search * period,
-            guess + onset.centre_search * period,
-            sign,
-        )
+        search = onset.centre_search * period
+        return _top(frames, trace, guess - search, guess + search, sign)
     top, height = _top(
         frames,
         trace,
-        guess + onset.earliest_top * period,
+        guess,
         guess + onset.latest_top * period,
         sign,
     )
@@ -97,10 +92,10 @@ def _frames(line: Line, before: float, frames: np.ndarray) -> None:
 
 
 @helper
-def match_pilots(line: Line, wavelet: Wavelet, bonus: float, onset: Group) -> None:
+def match_pilots(line: Line, wavelet: Wavelet, onset: Group) -> None:
     """Move each `arrival` to where the trace best fits a wide stack of its neighbours."""
     period, count = wavelet.period, len(line.arrival)
-    before = onset.pilot_before * period + wavelet.lead / 2
+    before = onset.pilot_before * period + wavelet.lead
     length = int((onset.pilot_before + onset.pilot_after) * period) + 1
     frames, pilots = (
         np.empty((count, whole_lanes(length)), np.float32),
@@ -109,15 +104,13 @@ def match_pilots(line: Line, wavelet: Wavelet, bonus: float, onset: Group) -> No
     max_lag = max(onset.max_lag * period, 1.0)
     correlation = np.empty((1, whole_lanes(int(2 * max_lag) + 2)), np.float32)
     _frames(line, before, frames)
-    stack_neighbours(frames, line.weight, onset.pilot_stack, onset.pilot_stack, pilots)
+    stack_neighbours(frames, line.weight, onset.noisy_stack, onset.noisy_stack, pilots)
     for trace in range(count):
         expected = match(
             line.traces, trace, line.arrival[trace] - before, pilots, trace, length, correlation
         )
         sign = np.copysign(1.0, line.gain[trace])
-        lag, fit, _ = best_lag(
-            correlation, sign, expected, max_lag, onset.lag_penalty / period**2, bonus
-        )
+        lag, fit, _ = best_lag(correlation, sign, expected, max_lag, 0.0)
         line.arrival[trace] += lag - expected
         line.correlation[trace] = max(fit, 0.0)
 

@@ -45,7 +45,7 @@ def _corridor_windows(
     before_ms = noise_ms + settings.width_ms / 2 + settings.lead_ms
     start_ms = corridor.centre_ms[traces] - before_ms
     span_ms = (start_ms, before_ms + settings.width_ms / 2 + repick.after * period_ms)
-    quiet_ms = start_ms + noise_ms + repick.quiet * period_ms
+    quiet_ms = start_ms + noise_ms
     return cut_windows(
         recording, piece, traces, settings, step=step, span_ms=span_ms, quiet_ms=quiet_ms
     )
@@ -113,13 +113,16 @@ def _time_lines(
         windows.tiles,
         Search(*np.clip(search, 0, length - 1)),
         lines,
-        Wavelet(period, polarity, period * settings.lead_ms / settings.period_ms),
+        Wavelet(
+            period, polarity, period * settings.lead_ms / settings.period_ms, settings.side_lobe
+        ),
         whole_steps(settings.width_ms / 2, windows.dt_ms, most=length),
         settings.needs_lobes,
         parameters.flatten,
         parameters.first_lobe,
         parameters.onset,
         parameters.shrinkage,
+        parameters.earlier,
         found,
     )
     return found

@@ -59,11 +59,12 @@ def shrink_to_neighbours(
         total += weight[trace]
         spread += weight[trace] * (time[trace] - expected[trace]) ** 2
         own += weight[trace] * variance[trace]
-    static_variance = max((shrinkage.spread_gain * spread - own) / total, shrinkage.least_static**2)
+    # The outlier weights hide about half of the spread.
+    static_variance = max((2 * spread - own) / total, shrinkage.least_static**2)
     for trace in range(count):
         away, both = time[trace] - expected[trace], static_variance + variance[trace]
         misfit[trace] = abs(away) / np.sqrt(both)
         # Statics have long tails: a clear pick far from its neighbours is on a step or a bend.
-        kept = 1 - variance[trace] / (both + shrinkage.tail * away * away * static_variance / both)
+        kept = 1 - variance[trace] / (both + away * away * static_variance / both)
         time[trace] = expected[trace] + away * kept
         variance[trace] *= kept
