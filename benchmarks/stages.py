@@ -12,7 +12,7 @@ from fbpick.config.schema import Config
 from fbpick.picking.calibration.resolve import calibrate
 from fbpick.picking.conditioning.recording import open_recording
 from fbpick.picking.conditioning.windows import cut_windows
-from fbpick.picking.corridor.tracking.score_panel import score_traces
+from fbpick.picking.corridor.tracking.score_panel import Moveout, score_traces
 from fbpick.picking.pipeline import pick_batch
 from fbpick.picking.settings import Settings
 
@@ -39,8 +39,10 @@ def main() -> None:
     settings = calibrate(lambda: [batch], Settings(Config()))
     recording = open_recording(batch, settings)
     filtered = cut_windows(recording, next(iter(recording.pieces)), trace, settings).as_traces()
-    panel = score_traces(recording, trace, batch.bounds, settings)
     picks, centre_ms, half_ms = pick_batch(batch, settings)
+    step_ms = np.nan_to_num(np.diff(centre_ms, prepend=np.nan))
+    moveout = Moveout.around(recording.lines, step_ms, settings.period_ms)
+    panel = score_traces(recording, trace, batch.bounds, settings, moveout)
     time_ms = np.arange(DESIGN.samples) * DESIGN.dt_ms
     lag_ms = np.arange(-2, 2, 0.02) * settings.period_ms
     flat = [np.interp(centre_ms[each] + lag_ms, time_ms, filtered[each]) for each in trace]

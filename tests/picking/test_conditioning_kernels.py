@@ -93,6 +93,13 @@ def test_live_spans_leave_out_mutes_and_padding_but_not_a_noise_free_lead():
     assert live.tolist() == [[0, 200], [40, 200], [0, 150], [0, 0], [0, 200]]
 
 
+def test_zeros_that_end_at_the_shot_are_a_mute_however_loud_the_trace():
+    traces = np.tile(np.exp(-np.arange(200) / 9) * np.cos(np.arange(200)), (3, 1))
+    traces[:, :40], shots, live = 0, np.array([40.0, 38, 30]), np.empty((3, 2), np.int64)
+    find_live_spans(Samples.of(traces).raw, 16, PARAMETERS.damage.mute_noise_range, shots, live)
+    assert live[:, 0].tolist() == [40, 40, 0]
+
+
 def test_hum_is_a_least_squares_sinusoid():
     random, hum = np.random.default_rng(0), PARAMETERS.hum
     phase = np.arange(120) * 2 * np.pi / 11.3
