@@ -1,97 +1,118 @@
-"""Hit rates, bias, error and coverage against reference picks, for fbpick and ObsPy's pickers."""
+"""Hit rates against reference picks, for fbpick's default, for `wong2014` and for ObsPy's pickers."""
 
 import argparse
 import json
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.references import (
     CORE,
+    EARTHS,
     FIELD,
+    ROUGH_SHOTS,
     SHARED,
+    VIBROSEIS_SHOTS,
     Survey,
+    exploration_shot,
     field_survey,
     obspy_picks,
     simulated,
 )
 
+# No seed from 31 up is fitted to.
 LAND_VARIANTS = (
+    "",
+    "--source vibroseis",
+    "--shots 16 --lines 6 --stations 100 --noise 0.025",
     "--seed 31 --hz 20",
-    "--seed 32 --hz 26 --dt-ms 1",
-    "--seed 33 --hz 45",
     "--seed 34 --hz 60",
-    "--seed 35 --hz 60 --dt-ms 1",
     "--seed 36 --hz 20 --source vibroseis",
     "--seed 37 --hz 60 --source vibroseis",
 )
+_WIDE_LIMITS_MS = {"hiper2-obs": (60, 120), "halfmile-8bit": (4, 8)}
 
 
-def rows_of(survey: Survey, with_others: bool) -> Iterator[dict]:
-    """One row for each picker."""
+def figures(
+    survey: Survey, limits_ms: tuple[float, float], is_centred: bool = False, rivals: bool = False
+) -> dict:
+    """Shares of the reference picks. A missing pick is a miss."""
+    picks, (close_ms, right_ms) = survey.picks(), limits_ms
+    reference_ms = survey.reference_ms(len(picks))
+    is_known = np.isfinite(reference_ms)
 
-    def row(picker: str, time_ms: np.ndarray) -> dict:
-        return {"survey": survey.name, "picker": picker, **survey.score(time_ms)}
+    def errors_ms(time_ms: np.ndarray) -> np.ndarray:
+        error_ms = (time_ms - reference_ms)[is_known]
+        return np.abs(error_ms - np.nanmedian(error_ms) * is_centred)
 
-    picks = survey.picks()
-    error_ms = np.abs(picks["time_ms"] - survey.reference_ms(len(picks)))
-    has_reference, is_good = np.isfinite(survey.reference_ms(len(picks))), picks["status"] == "good"
-    yield row("default", picks["time_ms"]) | {
-        "good": np.mean(is_good[has_reference]),
-        "good_within_5_ms": np.mean(error_ms[has_reference & is_good] <= 5),
-        "good_without_reference": is_good[~has_reference].sum() / max(np.sum(~has_reference), 1),
-        "within_two_uncertainties": np.mean(
-            (error_ms <= 2 * picks["uncertainty_ms"])[has_reference]
-        ),
+    error_ms, is_good = errors_ms(picks["time_ms"]), (picks["status"] == "good")[is_known]
+    row = {
+        "Survey": survey.name,
+        "Limits (ms)": f"{close_ms:g}, {right_ms:g}",
+        "Close": np.mean(error_ms <= close_ms),
+        "Right": np.mean(error_ms <= right_ms),
+        "`good`": is_good.mean(),
+        "`good` that are right": np.mean(error_ms[is_good] <= right_ms),
+        "Within two uncertainties": np.mean(error_ms <= 2 * picks["uncertainty_ms"][is_known]),
     }
-    if with_others:
-        yield row("wong2014", survey.picks("wong2014")["time_ms"])
-        for picker in ("mer", "baer", "aic"):
-            yield row(f"ObsPy {picker}", obspy_picks(survey, picker))
+    if rivals:
+        others = {"`wong2014`": survey.picks("wong2014")["time_ms"]}
+        others |= {f"ObsPy `{name}`": obspy_picks(survey, name) for name in ("mer", "baer", "aic")}
+        row |= {name: np.mean(errors_ms(each) <= right_ms) for name, each in others.items()}
+    return row
 
 
-def print_tables(rows: list[dict]) -> None:
-    """Markdown tables: every picker's figures, then how far the default's status can be trusted."""
-    print("| Survey | Picker | 2 ms | 4 ms | 5 ms | Bias (ms) | Mean error (ms) | Coverage |")
-    print("|---|---|--:|--:|--:|--:|--:|--:|")
-    for row in rows:
-        hits = " | ".join(f"{rate['value']:.1%}" for rate in row["hit_rates"].values())
-        bias, error = (
-            (row[key] or {"value": np.nan})["value"]
-            for key in ("bias_ms", "mean_absolute_error_ms")
-        )
-        rest = f"{bias:.1f} | {error:.1f} | {row['coverage']['value']:.1%}"
-        print(f"| {row['survey']} | {row['picker']} | {hits} | {rest} |")
-    print(
-        "\n| Survey | `good` | `good` within 5 ms | Within 2 x `uncertainty_ms` |\n|---|--:|--:|--:|"
-    )
-    for row in rows:
-        if "good" in row:
-            shares = (row[key] for key in ("good", "good_within_5_ms", "within_two_uncertainties"))
-            print(f"| {row['survey']} | {' | '.join(f'{share:.1%}' for share in shares)} |")
-    core = [row["hit_rates"] for row in rows if row["survey"] in CORE and "good" in row]
-    means = (
-        f"{np.mean([rates[key]['value'] for rates in core]):.1%} within {key} ms" for key in "25"
-    )
-    print(f"\nMean of the core surveys, default: {', '.join(means)}")
-    false = [row.get("good_without_reference", 0) for row in rows if row["survey"] not in FIELD]
-    print(f"Dead and noise-only channels of land3d that are `good`: at most {max(false):.1%}")
+def shot_figures(record: int) -> dict:
+    """The share of an exploration shot's rough picks that is matched within 70 ms."""
+    row = figures(exploration_shot(record), (70, 70))
+    preset = "vibroseis" if record in VIBROSEIS_SHOTS else "picking"
+    return {
+        "Survey": row["Survey"],
+        "Source": "vibroseis" if record in VIBROSEIS_SHOTS else "dynamite",
+        "No config": row["Right"],
+        "With its preset": figures(exploration_shot(record, preset), (70, 70))["Right"],
+        **{key: row[key] for key in ("`good`", "`good` that are right")},
+    }
+
+
+def print_table(rows: list[dict], averaged: list[dict]) -> None:
+    """A Markdown table, ending with the mean of some of its rows."""
+    shares = [key for key, value in rows[0].items() if not isinstance(value, str)]
+    mean = {"Survey": f"**Mean of the first {len(averaged)}**"}
+    mean |= {key: np.mean([row[key] for row in averaged]) for key in shares}
+    print("\n| " + " | ".join(rows[0]) + " |\n|---" + "|--:" * (len(rows[0]) - 1) + "|")
+    for row in [*rows, mean]:
+        cells = (f"{row[key]:.1%}" if key in shares else row.get(key, "") for key in rows[0])
+        print("| " + " | ".join(cells) + " |")
 
 
 def main() -> None:
     """Run the benchmark."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--json", type=Path, help="write the figures here too")
+    parser.add_argument("--no-rivals", action="store_true", help="score only the default")
     arguments = parser.parse_args()
     if not SHARED.is_dir():
         raise SystemExit(f"{SHARED} is absent. It holds the field surveys; see docs/accuracy.md.")
-    rows = [row for name in FIELD for row in rows_of(field_survey(name), True)]
-    for options in ("", "--source vibroseis", *LAND_VARIANTS):
-        rows += rows_of(simulated("land3d", options), options not in LAND_VARIANTS)
-    print_tables(rows)
+    rivals = not arguments.no_rivals
+    lines = [
+        simulated("line2d", f"--earth {earth} --source {source} --seed 31")
+        for source in ("dynamite", "vibroseis")
+        for earth in EARTHS
+    ]
+    tables = {
+        "shots": [shot_figures(record) for record in ROUGH_SHOTS],
+        "field": [
+            figures(field_survey(name), _WIDE_LIMITS_MS.get(name, (2, 5)), rivals=rivals)
+            for name in FIELD
+        ],
+        "lines": [figures(line, (4, 8), is_centred=True, rivals=rivals) for line in lines],
+        "land": [figures(simulated("land3d", options), (4, 8)) for options in LAND_VARIANTS],
+    }
+    for name, rows in tables.items():
+        print_table(rows, rows[: len(CORE)] if name == "field" else rows)
     if arguments.json:
-        arguments.json.write_text(json.dumps(rows))
+        arguments.json.write_text(json.dumps(tables))
 
 
 if __name__ == "__main__":

@@ -25,6 +25,7 @@ FIELD = (
     "eubabrunn",
     "hiper2-obs",
 )
+EARTHS = ("plains", "hills", "dunes", "bedrock")
 VIBROSEIS_SHOTS = (1, 2, 4, 10, 11, 21, 23, 37)
 ROUGH_SHOTS = (*VIBROSEIS_SHOTS, 25, 40)
 # Its reference picks are on the trough.
@@ -48,6 +49,8 @@ class Survey:
     def reference_ms(self, traces: int) -> np.ndarray:
         """One time for each trace, NaN where there is none."""
         table = np.genfromtxt(self.folder / "picks.csv", delimiter=",", names=True)
+        if self.name == "eubabrunn":  # the picks of its earlier shots are on a later phase
+            table = table[table["ffid"] >= 20]
         time_ms = np.full(traces, np.nan)
         time_ms[table["trace"].astype(int)] = table["time_ms"]
         return time_ms
@@ -106,7 +109,7 @@ def simulated(tool: str, options: str = "") -> Survey:
     if not (folder / "picks.csv").exists():
         script = SHARED / "tools" / f"{tool}.py"
         subprocess.run([sys.executable, "-B", script, folder, *options.split()], check=True)
-    return Survey(name, folder, "vibroseis" if "vibroseis" in options else "picking")
+    return Survey(name, folder)
 
 
 def obspy_picks(survey: Survey, picker: str) -> np.ndarray:

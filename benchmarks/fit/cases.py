@@ -12,6 +12,7 @@ import fbpick
 from benchmarks.fit.drawn import drawn_gathers
 from benchmarks.references import (
     CORE,
+    EARTHS,
     FIELD,
     ROUGH_SHOTS,
     VIBROSEIS_SHOTS,
@@ -30,7 +31,6 @@ from fbpick.picking.settings import Settings
 from fbpick.picks import Picks, join_columns
 from fbpick.survey.survey import open_survey
 
-EARTHS = ("plains", "hills", "dunes", "bedrock")
 _SAMPLED_GATHERS = 8
 # Wider limits, and less weight, where the reference is coarse, small or on another phase.
 _LIMITS_MS = {"geostack": (5, 8), "halfmile-8bit": (4, 8), "hiper2-obs": (120, 120)}
@@ -97,9 +97,6 @@ def all_cases() -> list[Case]:
     cases = []
     for name in FIELD:
         case = load(field_survey(name), name, *_LIMITS_MS.get(name, (2, 5)))
-        if name == "eubabrunn":  # the reference of the earlier shots is on a later phase
-            is_onset = case.batch.headers["ffid"] >= 20
-            case = replace(case, reference_ms=np.where(is_onset, case.reference_ms, np.nan))
         cases.append(replace(case, weight=_WEIGHTS.get(name, 1.0)))
         if name in CORE:
             cases += _degraded(case)
@@ -110,7 +107,6 @@ def all_cases() -> list[Case]:
     for earth in EARTHS:
         for source in ("dynamite", "vibroseis"):
             line = simulated("line2d", f"--earth {earth} --source {source} --seed 1")
-            line = replace(line, preset="picking")  # calibration must find the wavelet
             cases.append(replace(load(line, earth, 4, 8), is_centred=True, weight=1.25))
     for options in (
         "--seed 2 --source vibroseis",

@@ -29,11 +29,11 @@ def cached(dispatcher: Any, kind: str) -> Any:
             dispatcher.enable_caching()
         finally:
             numba.config.CACHE_DIR = usual
-        _take_over(dispatcher, folder)
+        _take_over(dispatcher, folder, kind)
     return dispatcher
 
 
-def _take_over(dispatcher: Any, folder: Path) -> None:
+def _take_over(dispatcher: Any, folder: Path, kind: str) -> None:
     """Before it looks in its cache, Numba loads its whole compiler: a third of a short run.
 
     This skips that, through names that are not public. Without them, the usual way still works.
@@ -41,6 +41,11 @@ def _take_over(dispatcher: Any, folder: Path) -> None:
     cache, compile_now = getattr(dispatcher, "_cache", None), dispatcher.compile
     if cache is None or not hasattr(cache, "_load_overload"):
         return
+    # The folder's name already identifies the source. Numba would also key on the path and time
+    # of the source file, and so compile again after each reinstall.
+    with suppress(Exception):
+        name = cache._impl.filename_base
+        cache._cache_file = type(cache._cache_file)(str(folder / kind), name, None)
     usual_save = cache.save_overload
 
     def load(signature: Any, context: Any) -> Any:

@@ -6,24 +6,20 @@ import numpy as np
 import pytest
 
 import fbpick
-from benchmarks.accuracy import rows_of
-from benchmarks.references import CORE, field_survey, simulated
+from benchmarks.accuracy import figures, shot_figures
+from benchmarks.references import CORE, ROUGH_SHOTS, field_survey, simulated
 from tests.support import SHARED, needs_shared
 
 pytestmark = needs_shared
 
 
-def hit_rate(row, tolerance_ms):
-    return row["hit_rates"][str(tolerance_ms)]["value"]
-
-
 def test_the_core_surveys():
-    rows = [next(rows_of(field_survey(name), False)) for name in CORE]
-    assert min(hit_rate(row, 2) for row in rows) >= 0.85
-    assert np.mean([hit_rate(row, 2) for row in rows]) >= 0.90
-    assert np.mean([hit_rate(row, 5) for row in rows]) >= 0.985
-    assert min(row["good"] for row in rows) >= 0.85
-    assert min(row["good_within_5_ms"] for row in rows) >= 0.99
+    rows = [figures(field_survey(name), (2, 5)) for name in CORE]
+    assert min(row["Close"] for row in rows) >= 0.85
+    assert np.mean([row["Close"] for row in rows]) >= 0.90
+    assert np.mean([row["Right"] for row in rows]) >= 0.985
+    assert min(row["`good`"] for row in rows) >= 0.85
+    assert min(row["`good` that are right"] for row in rows) >= 0.99
 
 
 @pytest.mark.parametrize(
@@ -33,25 +29,33 @@ def test_the_core_surveys():
         ("cef-shear", 5, 0.79),
         ("geostack", 5, 0.81),
         ("halfmile-8bit", 4, 0.79),
+        ("graphseg2-2018", 5, 0.9),
+        ("hiper2-obs", 120, 0.65),
     ],
 )
 def test_the_hard_surveys(name, tolerance_ms, floor):
-    assert hit_rate(next(rows_of(field_survey(name), False)), tolerance_ms) >= floor
+    assert figures(field_survey(name), (tolerance_ms, tolerance_ms))["Right"] >= floor
+
+
+def test_real_exploration_shots():
+    rows = [shot_figures(record) for record in ROUGH_SHOTS]
+    assert min(row["With its preset"] for row in rows) >= 0.9
+    assert np.mean([row["No config"] for row in rows]) >= 0.92
 
 
 def test_wongs_procedure():
     survey = field_survey("fontaines-salees")
-    assert hit_rate(survey.score(survey.picks("wong2014")["time_ms"]), 5) >= 0.65
+    assert survey.score(survey.picks("wong2014")["time_ms"])["hit_rates"]["5"]["value"] >= 0.65
 
 
 @pytest.mark.parametrize("options", ["", "--source vibroseis", "--seed 41 --hz 55 --dt-ms 1"])
-def test_exploration_scale(tmp_path, options):
+def test_exploration_scale(options):
     survey = simulated("land3d", f"--shots 2 {options}")
-    row = next(rows_of(survey, False))
-    assert hit_rate(row, 4) >= 0.96
-    assert 0.92 <= row["within_two_uncertainties"] <= 0.99
-    # Two shots have as few as 49 such channels, so this allows one of them.
-    assert row["good_without_reference"] < 0.025
+    row, picks = figures(survey, (4, 8)), survey.picks()
+    assert row["Close"] >= 0.96
+    assert 0.92 <= row["Within two uncertainties"] <= 0.99
+    # Two shots have as few as 49 dead or noise-only channels, so this allows one of them.
+    assert np.mean(picks["status"][np.isnan(survey.reference_ms(len(picks)))] == "good") < 0.025
 
 
 def test_bursts_of_noise_ahead_of_a_steep_arrival_are_not_strung_together():

@@ -44,7 +44,8 @@ def test_side_lobes_are_the_stacks_energy_beyond_its_noise():
     stacked = np.average(ahead, axis=0, weights=weights).var()
     expected = np.sum(weights**2 * power) / weights.sum() ** 2
     found = side_lobes(frames, rule)
-    assert found == pytest.approx((stacked / expected, np.sqrt(stacked - expected)))
+    in_step = 1 + rule.in_step_weight * (stacked - expected) / np.average(power, weights=weights)
+    assert found == pytest.approx((in_step * stacked / expected, np.sqrt(stacked - expected)))
     assert found.size == pytest.approx(0.1 / np.sqrt(2), rel=0.1)
     assert side_lobes(scatter, rule).significance < rule.side_lobe_significance < found.significance
     assert side_lobes(frames[:20], rule) == (0, 0)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fbpick.picking.corridor.tracking.bin_lookup import best_near, mean_after
+from fbpick.picking.corridor.tracking.bin_lookup import best_near, largest_between, mean_after
 from fbpick.picking.corridor.tracking.dip_stack import DIP_RANGE, stack_dips
 from fbpick.picking.corridor.tracking.energy_rise import measure_rises
 from fbpick.picking.corridor.tracking.onset_score import score_onsets
@@ -107,8 +107,10 @@ def test_onset_scores(random):
     rises = random.normal(0, 1.5, (32, 64)).astype(np.float32)
     stacks = (rule.stack_chance + rule.veto * random.normal(-0.5, 0.6, (32, 64))).astype("f4")
     persistence, out = random.exponential(0.5, (2, 32, 64)).astype(np.float32)
-    possible, trusted = random.uniform(0, 20, (2, 32, 1))
-    starts = np.stack([possible.reshape(2, 16), trusted.reshape(2, 16)], axis=1, dtype=np.float32)
+    possible, trusted, fastest = random.uniform(0, 20, (3, 32, 1))
+    starts = np.stack(
+        [each.reshape(2, 16) for each in (possible, trusted, fastest)], axis=1, dtype=np.float32
+    )
     score_onsets(rises, stacks, persistence, starts, gap, event_gap, rule, out)
 
     def most_before(values, lag):
@@ -118,12 +120,14 @@ def test_onset_scores(random):
     own = excess * rule.saturation / (excess + rule.saturation)
     own *= np.where(at < possible, rule.impossible, 1)
     shared = (stacks - rule.stack_chance).clip(0) * (at >= trusted)
-    spared = (1 - most_before(shared, event_gap) / rule.veto).clip(0)
+    shared = np.where(at < fastest, shared.clip(max=rule.veto / 2), shared)
+    spared = (1 - most_before(shared, event_gap) / rule.veto).clip(rule.least_share)
     penalty = np.minimum(
         rule.earlier_weight * most_before(own - rule.clear_onset, gap),
         rule.least_penalty + rule.persistence_weight * persistence,
     )
-    expected = (own + rule.stack_weight * shared) * spared - penalty
+    expected = own + rule.stack_weight * shared - penalty
+    expected = np.minimum(expected * spared, expected)
     np.testing.assert_allclose(out, expected, atol=1e-4)
 
 
@@ -145,10 +149,11 @@ def test_each_side_is_reweighted_least_squares_with_a_share_of_the_other(random)
     found = fitted(offset, time, weight, split=200)
     for side in (~is_right, is_right):
         share, scale = weight * np.where(side, 1, rule.other_side), 1.0
-        for _ in range(6):
+        for fit in range(6):
             root = np.sqrt(share / scale)
             curve = basis @ np.linalg.lstsq(basis * root[:, None], time * root)[0]
             scale = np.maximum((time - curve) * rule.late_discount, curve - time).clip(1 / 4)
+            scale *= 1 + (fit >= 3) * ((time - curve) / rule.other_event) ** 2
         np.testing.assert_allclose(found[side], curve[side], atol=0.02)
 
 
@@ -178,3 +183,11 @@ def test_selected_traces_cover_the_offsets_in_order(random):
     assert is_usable[chosen].all()
     assert splits[0] == 2000
     np.testing.assert_allclose(offset[chosen], (np.arange(96) + 0.5) * 3000 / 96, atol=16)
+
+
+def test_largest_between(random):
+    values, out = random.normal(size=(30, 16)).astype(np.float32), np.empty(30, np.float32)
+    starts, stops = random.integers(-4, 20, (2, 30, 1))
+    largest_between(values, starts[:, 0], stops[:, 0], out)
+    is_between = (np.arange(16) >= starts) & (np.arange(16) < stops)
+    np.testing.assert_array_equal(out, values.max(axis=1, where=is_between, initial=0))

@@ -7,7 +7,7 @@ import numpy as np
 from fbpick.batch import Batch
 from fbpick.kernels.numerics import TINY
 from fbpick.picking.calibration.period import Spectrum
-from fbpick.picking.calibration.stack import aligned_frames, side_lobes, stack_frames, swing
+from fbpick.picking.calibration.stack import FRAME, aligned_frames, side_lobes, stack_frames, swing
 from fbpick.picking.calibration.trial import tracked, trial_settings
 from fbpick.picking.conditioning.recording import Recording
 from fbpick.picking.parameters import Group
@@ -47,7 +47,7 @@ def try_polarities(batches: list[Batch], settings: Settings, spectrum: Spectrum)
     vote = _votes(signed, np.concatenate([np.diff(batch.bounds) for batch in batches]))
     lead = _central_lobe(signed, rule) if settings.is_zero_phase else _first_lobe(signed, rule)
     is_close = abs(lead) < (rule.close_centre if settings.is_zero_phase else rule.close_onset)
-    if is_close and not settings.is_zero_phase:
+    if is_close:  # the stacks cannot tell, so the traces vote
         lead = vote.sum()
     best, other = list(SIGNS)[:: 1 if lead >= 0 else -1]
     if settings.config.pick.polarity in SIGNS:
@@ -95,7 +95,8 @@ def _first_lobe(signed: dict[str, _Signed], rule: Group) -> float:
     for name, sign in SIGNS.items():
         ahead = np.sqrt(np.mean(swing(signed[name].stack, -sign, -1 / 2, 0) ** 2))
         # It may also land on noise, or on the ripple that the high cut puts ahead of an onset.
-        is_lobe = swing(signed[name].stack, sign, 0, 1 / 2).max() > rule.faintest
+        least = rule.faintest + 2 * np.std(signed[name].stack[FRAME < -1])
+        is_lobe = swing(signed[name].stack, sign, 0, 1 / 2).max() > least
         misfits.append(ahead + rule.faintest / 4 if is_lobe else 1)
     return float(np.log(misfits[1] / misfits[0]))
 
@@ -107,16 +108,18 @@ def _central_lobe(signed: dict[str, _Signed], rule: Group) -> float:
     is then the better, since later arrivals disturb it less: choose the sign with the smaller lobe
     ahead of it. A leading side lobe is told by being under the mean of the next two lobes.
     """
-    misfits = []
-    for name, sign in SIGNS.items():
-        before, own, second, third = (
-            swing(signed[name].stack, sign * (-1) ** half, (half - 1) / 2, (half + 1) / 2).max()
+    misfits = dict.fromkeys(SIGNS.values(), np.inf)
+    for name, picked in SIGNS.items():
+        sizes = [
+            swing(signed[name].stack, picked * (-1) ** lobe, (lobe - 1) / 2, (lobe + 1) / 2).max()
             + TINY
-            for half in range(-1, 3)
-        )
-        leading = max(np.log((second + third) / (2 * own)), 0)
-        misfits.append(before / own + rule.side_lobe_cost * leading)
-    return float(misfits[1] - misfits[0])
+            for lobe in range(-1, 4)
+        ]
+        # The lobe after the picked one counts too, in case the other sign's picks have strayed.
+        for sign, (before, own, second, third) in ((picked, sizes[:4]), (-picked, sizes[1:])):
+            leading = max(np.log((second + third) / (2 * own)), 0)
+            misfits[sign] = min(misfits[sign], before / own + rule.side_lobe_cost * leading)
+    return float(misfits[-1] - misfits[1])
 
 
 def _correlated(signed: dict[str, _Signed], rule: Group) -> float:

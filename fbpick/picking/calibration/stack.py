@@ -75,7 +75,9 @@ def side_lobes(frames: np.ndarray, wavelet: Group) -> SideLobes:
     power = np.mean(ahead**2, axis=1)
     weights = _weights(power, wavelet.quiet_share)
     stacked, expected = np.mean((weights @ ahead) ** 2), weights**2 @ power
-    return SideLobes(stacked / (expected + TINY), np.sqrt(max(stacked - expected, 0)))
+    # One shot has few traces to stack, so credit is also given for the share that is in step.
+    in_step = 1 + wavelet.in_step_weight * max(stacked - expected, 0) / (weights @ power + TINY)
+    return SideLobes(in_step * stacked / (expected + TINY), np.sqrt(max(stacked - expected, 0)))
 
 
 def swing(stack: np.ndarray, sign: float, start: float, stop: float) -> np.ndarray:

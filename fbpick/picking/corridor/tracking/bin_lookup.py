@@ -27,3 +27,15 @@ def mean_after(
         for time_bin in range(bins[trace] + start, bins[trace] + stop):
             summed += energies[trace, min(max(time_bin, 0), last)]
         out[trace] = summed / (stop - start)
+
+
+@serial_kernel
+def largest_between(
+    values: np.ndarray, starts: np.ndarray, stops: np.ndarray, out: np.ndarray
+) -> None:
+    """Each trace's largest value from its start up to its stop, and at least zero."""
+    for trace in range(len(out)):
+        best = np.float32(0.0)
+        for time_bin in range(max(starts[trace], 0), min(stops[trace], values.shape[1])):
+            best = max(best, values[trace, np.uint64(time_bin)])
+        out[trace] = best

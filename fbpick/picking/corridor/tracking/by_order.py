@@ -64,3 +64,14 @@ def better_of(
     is_better |= (share < rule.rough_share) & (np.abs(later) < rule.longest_static / 2)
     is_better |= share < rule.worthless_share
     return np.where(is_better | np.isnan(curve_ms), path_ms, curve_ms)
+
+
+def is_divided(panel: ScorePanel, time_ms: np.ndarray, curve_ms: np.ndarray) -> np.ndarray:
+    """Whether each trace's gather has a good part on its curve, and another on some other event."""
+    apart_ms, sizes = (
+        2 * panel.parameters.by_order.longest_static * panel.period_ms,
+        np.diff(panel.bounds),
+    )
+    away = panel.by_gather(np.abs(time_ms - curve_ms) > apart_ms)
+    kept = panel.by_gather(time_ms == curve_ms)
+    return np.repeat(4 * np.minimum(away, kept) > sizes, sizes)

@@ -6,7 +6,8 @@
 `A` is the mean energy over `after` from bin `i`, and `R` that over `before` up to it. `B` is the
 larger of `R` and a fading mean of all before it. Side lobes count as noise: for a zero-phase wavelet,
 `B` is at least `side_lobe^2` times the largest energy in the next four periods. `N` is the noise, and
-`f` a floor. The names are those of the group `rise` in the parameter table.
+`f` a floor. The rise that is stacked has a higher floor, since correlation noise and harmonics run
+ahead of an arrival in step with it. The names are those of the group `rise` in the parameter table.
 """
 
 import numpy as np
@@ -74,12 +75,14 @@ def _rises(
     rule: Group,
     rise: np.ndarray,
     persistence: np.ndarray,
+    stack_rise: np.ndarray,
 ) -> None:
     first, stop, shot = load(spans, FIRST, 0), load(spans, STOP, 0), load(spans, SHOT, 0)
     after, before = max(nearest(rule.after * period), 1), max(nearest(rule.before * period), 1)
     opening, allowed = max(nearest(rule.opening * period), 1), load(spans, ALLOWED, 0)
     noise, quietest, mean = _levels(bins, first, stop, opening, rule)
     floor, kept = mean * rule.noise_floor + TINY, np.exp(-1 / (rule.noise_memory * period))
+    stack_floor = mean * rule.stack_floor + TINY
     usual = smaller(quietest * rule.usual_over_quietest, noise * rule.opening_over_quietest)
     # The record is taken to be preceded by one window of noise, so that its start is no onset.
     history, history_bins = noise * before, splat(before)
@@ -91,10 +94,13 @@ def _rises(
         if side_lobe:
             for later in range(at, min(at + int(_SIDE_LOBE_PERIODS * period), len(bins))):
                 past = larger(load(bins, later, 0) * side_lobe**2, past)
-        ratio = (_sum(bins, at, at + after) * (1 / after) + floor) / (past + floor)
-        store(
-            rise, at, 0, where((larger(allowed, first) <= at) & (stop > at), logarithm(ratio), 0.0)
+        ahead, counts = (
+            _sum(bins, at, at + after) * (1 / after),
+            (larger(allowed, first) <= at) & (stop > at),
         )
+        store(rise, at, 0, where(counts, logarithm((ahead + floor) / (past + floor)), 0.0))
+        ratio = (ahead + stack_floor) / (past + stack_floor)
+        store(stack_rise, at, 0, where(counts, logarithm(ratio), 0.0))
         ratio = (recent * (1 / before) + floor) / (noise + floor)
         store(persistence, at, 0, larger(logarithm(ratio), 0.0))
         energy = load(bins, at, 0)
@@ -116,10 +122,10 @@ def _measure_tile(
     traces: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    work = np.empty((3, out.shape[2], LANES), np.float32)
+    work = np.empty((4, out.shape[2], LANES), np.float32)
     bins, rise, persistence = work[0], work[1], work[2]
     _bin_energy(tile, bin_samples, bins)
-    _rises(bins, spans, period, side_lobe, rule, rise, persistence)
+    _rises(bins, spans, period, side_lobe, rule, rise, persistence, work[3])
     turned = np.empty((LANES, len(bins)), np.float32)
     for kind in range(len(out)):
         target = out[kind]
@@ -140,9 +146,9 @@ def measure_rises(
     traces: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Put the energy, rise and persistence of lane `j` of tile `t` in `out[:, traces[t, j]]`.
+    """Measure the energy, the rise, the persistence, and the rise that is to be stacked.
 
-    `spans` and `period` are in bins.
+    Lane `j` of tile `t` goes to `out[:, traces[t, j]]`. `spans` and `period` are in bins.
     """
     for index in prange(len(tiles)):
         _measure_tile(

@@ -11,13 +11,14 @@ from fbpick.kernels.simd import LANES
 from fbpick.kernels.tiles import FIRST, SHOT, STOP, by_lane, whole_lanes
 from fbpick.picking.conditioning.recording import Recording
 from fbpick.picking.conditioning.windows import cache_sized_runs, cut_windows
-from fbpick.picking.corridor.tracking.bin_lookup import best_near, mean_after
+from fbpick.picking.corridor.tracking.bin_lookup import best_near, largest_between, mean_after
 from fbpick.picking.corridor.tracking.dip_stack import DIP_RANGE, stack_dips
 from fbpick.picking.corridor.tracking.energy_rise import ALLOWED, measure_rises
 from fbpick.picking.corridor.tracking.onset_score import score_onsets
 from fbpick.picking.parameters import Parameters
 from fbpick.picking.results import has_flag, no_flags
 from fbpick.picking.settings import Settings, whole_steps
+from fbpick.units import LONGEST_OFFSET_M
 
 _MOST_SAMPLES_PER_PERIOD = 15
 _BINS_PER_PERIOD = 4
@@ -45,6 +46,9 @@ class ScorePanel:
     bounds: np.ndarray  # of each gather's traces in the panel; a gather may have none
     scores: np.ndarray
     energies: np.ndarray
+    stacks: np.ndarray  # the rises, stacked along dips
+    trusted_ms: np.ndarray  # from when the stacks may show an arrival
+    event_gap_ms: float  # onsets closer than this are one event
     ranges: np.ndarray  # of each trace's samples, as recorded
     flags: np.ndarray  # the damage that reading the traces showed
     start_ms: np.ndarray  # the onset time that bin 0 stands for
@@ -77,6 +81,13 @@ class ScorePanel:
         out = np.empty(len(self.traces), np.float32)
         best_near(self.scores, self.nearest_bins(time_ms), half_window, out)
         return out
+
+    def has_rival(self, time_ms: np.ndarray) -> np.ndarray:
+        """Whether, on most of each gather's traces, the stacks show an event ahead of these times."""
+        rule, ahead = self.parameters.onset_score, np.empty(len(self.traces), np.float32)
+        stops = self.nearest_bins(time_ms - self.event_gap_ms)
+        largest_between(self.stacks, self.nearest_bins(self.trusted_ms), stops, ahead)
+        return 2 * self.by_gather(ahead > rule.stack_chance + rule.veto / 2) > np.diff(self.bounds)
 
     def by_gather(self, values: np.ndarray) -> np.ndarray:
         """The sum over each gather of one value for each trace."""
@@ -135,7 +146,7 @@ def score_traces(
     spans[SHOT] = (settings.shot_ms - delay_ms) / bin_ms
     # What the user's bounds rule out must not count as an earlier onset.
     spans[ALLOWED] = (earliest_ms - period_ms / 2 - delay_ms) / bin_ms
-    measures = np.empty((3, whole_lanes(len(traces)), bins), np.float32)
+    measures = np.empty((4, whole_lanes(len(traces)), bins), np.float32)
     measures[:, len(traces) :] = 0
     ranges, flags = np.empty(len(traces)), no_flags(len(traces))
     side_lobe = parameters.wavelet.far_side_lobe * settings.side_lobe
@@ -158,20 +169,24 @@ def score_traces(
                 measures,
             )
     measures[1:, np.flatnonzero(has_flag(flags, settings.killing_flags))] = 0
-    energies, rises, persistence = measures
+    energies, rises, persistence, stack_rises = measures
     start_ms, last = delay_ms, spans[STOP] - 1
     stacks, scores = np.zeros((2, *rises.shape), np.float32)
     base = (moveout.base_ms - np.diff(delay_ms, prepend=0)) / bin_ms
     unit = np.zeros(len(traces)) + moveout.unit * period_ms / _BINS_PER_PERIOD / bin_ms
-    stack_dips(rises, base, unit, moveout.lines, parameters.dip_stack, stacks)
+    stack_dips(stack_rises, base, unit, moveout.lines, parameters.dip_stack, stacks)
     possible_ms = np.fmax(recording.possible_ms[traces], settings.shot_ms) - period_ms
     # What remains of a subtracted pulse is coherent too.
     pulse_ms = np.fmax.reduce(recording.pieces.pulses_ms[:, traces], initial=-np.inf)
     trusted_ms = np.fmax(
         possible_ms + period_ms, pulse_ms + parameters.crosstalk.length * period_ms
     )
+    offset_m = np.where(batch.offset_m[traces] <= LONGEST_OFFSET_M, batch.offset_m[traces], 0)
     trusted_ms = np.fmax(trusted_ms, earliest_ms)
-    starts = [by_lane((time_ms - delay_ms) / bin_ms) for time_ms in (possible_ms, trusted_ms)]
+    fastest_ms = 1e3 * offset_m / settings.ceiling_m_s + settings.shot_ms
+    starts = [
+        by_lane((time_ms - delay_ms) / bin_ms) for time_ms in (possible_ms, trusted_ms, fastest_ms)
+    ]
     rule, never = parameters.onset_score, bins * (not is_first)
     gap_ms = rule.earlier_gap * period_ms
     event_gap_ms = rule.event_gap * period_ms + 2 * settings.lead_ms
@@ -187,6 +202,9 @@ def score_traces(
         bounds=bounds,
         scores=scores[: len(traces)],
         energies=energies[: len(traces)],
+        stacks=stacks,
+        trusted_ms=np.fmax(np.fmax(trusted_ms, fastest_ms), start_ms),
+        event_gap_ms=event_gap_ms,
         ranges=ranges,
         flags=flags,
         start_ms=start_ms,

@@ -13,7 +13,7 @@ from fbpick.batch import Batch
 from fbpick.kernels.running import interpolate_gaps
 from fbpick.picking.conditioning.recording import Recording
 from fbpick.picking.corridor.tracking.by_offset import follow_offsets, guess_spreads, offset_moveout
-from fbpick.picking.corridor.tracking.by_order import better_of, follow_order
+from fbpick.picking.corridor.tracking.by_order import better_of, follow_order, is_divided
 from fbpick.picking.corridor.tracking.physics import physical_limits
 from fbpick.picking.corridor.tracking.pulse_detection import find_pulses, find_triggers, has_arrival
 from fbpick.picking.corridor.tracking.score_panel import Moveout, ScorePanel, score_traces
@@ -29,6 +29,7 @@ _MOST_PULSES = 3
 class _Track(NamedTuple):
     time_ms: np.ndarray  # where the arrival's energy rises; NaN in gathers that were not followed
     panels: list[ScorePanel]
+    is_divided: np.ndarray  # the gather has two events, either of which may be the first
 
     def flagged(self, recording: Recording) -> Recording:
         for panel in self.panels:
@@ -41,7 +42,7 @@ def tracked_corridor(recording: Recording, first: Arrivals, settings: Settings) 
     batch, offset_m = recording.batch, _known_offsets(recording.batch)
     track = _follow(recording, recording.usable(settings), offset_m, settings)
     recording, sizes = track.flagged(recording), np.diff(batch.bounds)
-    centre_ms, pulses = track.time_ms, np.zeros(len(batch), np.int64)
+    centre_ms, divided, pulses = track.time_ms, track.is_divided, np.zeros(len(batch), np.int64)
     for tried in range(_MOST_PULSES if settings.has_shot else 0):
         pulse_ms = _pulse_times(track, offset_m, is_second=tried > 0, gathers=len(sizes))
         is_chosen = np.repeat(np.isfinite(pulse_ms), sizes) & recording.usable(settings)
@@ -54,31 +55,36 @@ def tracked_corridor(recording: Recording, first: Arrivals, settings: Settings) 
         for panel in track.panels:
             is_found = np.repeat(has_arrival(panel, track.time_ms, pulse_ms), sizes)
             centre_ms[is_found], pulses[is_found] = track.time_ms[is_found], tried + 1
+            divided[is_found] = track.is_divided[is_found]
             recording = recording.flagged(flag_where(Flag.CROSSTALK, is_found & is_chosen))
     # A pulse with no arrival behind it was the arrival, and must stay in the traces.
     tried_ms = recording.pieces.pulses_ms
     pulses_ms = np.where(np.arange(len(tried_ms))[:, None] < pulses, tried_ms, np.nan)
     recording = recording.without_crosstalk(pulses_ms, settings)
-    centre_ms = _made_physical(recording, centre_ms, offset_m, settings)
+    centre_ms, _, divided = _made_physical(
+        recording, _Track(centre_ms, [], divided), offset_m, settings
+    )
+    recording = recording.flagged(flag_where(Flag.INCONSISTENT, divided))
     corridor = Corridor.around(centre_ms + settings.lead_ms, settings.width_ms)
     return corridor._replace(flags=recording.flags, pulses_ms=pulses_ms)
 
 
 def _made_physical(
-    recording: Recording, time_ms: np.ndarray, offset_m: np.ndarray, settings: Settings
-) -> np.ndarray:
+    recording: Recording, first: _Track, offset_m: np.ndarray, settings: Settings
+) -> _Track:
     """Track again the gathers whose times cannot be those of a first arrival.
 
     Other gathers are left alone, so the ceiling moves no pick while speeds stay under it.
     """
-    possible_ms, earliest_ms = physical_limits(recording, time_ms, offset_m, settings)
+    possible_ms, earliest_ms = physical_limits(recording, first.time_ms, offset_m, settings)
     is_broken = np.isfinite(possible_ms) | np.isfinite(earliest_ms)
     if not is_broken.any():
-        return time_ms
+        return first
     earliest_ms = np.fmax(earliest_ms, recording.earliest_ms)
     recording = replace(recording, possible_ms=possible_ms, earliest_ms=earliest_ms)
     track = _follow(recording, is_broken & recording.usable(settings), offset_m, settings)
-    return np.where(is_broken, track.time_ms, time_ms)
+    time_ms = np.where(is_broken, track.time_ms, first.time_ms)
+    return _Track(time_ms, track.panels, np.where(is_broken, track.is_divided, first.is_divided))
 
 
 def _pulse_times(track: _Track, offset_m: np.ndarray, is_second: bool, gathers: int) -> np.ndarray:
@@ -117,15 +123,19 @@ def _follow(
         is_unsettled |= strayed > rule.stray_share * collected
         recording = recording.flagged(panel.flags, panel.traces)
         panels.append(panel)
-    is_chosen = is_chosen & np.repeat(is_unsettled, sizes)
+    is_chosen, divided = is_chosen & np.repeat(is_unsettled, sizes), np.zeros(len(batch), bool)
     lacks_curve = np.logical_or.reduceat(is_chosen & np.isnan(time_ms), batch.bounds[:-1])
     # Only gathers that lack a curve need a spread guessed, so they get a panel of their own.
     for is_member in (~lacks_curve, lacks_curve):
         traces = np.flatnonzero(is_chosen & np.repeat(is_member, sizes))
         if len(traces):
-            time_ms[traces], panel = _follow_lines(recording, traces, time_ms[traces], settings)
+            curve_ms = time_ms[traces]
+            time_ms[traces], panel = _follow_lines(recording, traces, curve_ms, settings)
+            divided[traces] = is_divided(panel, time_ms[traces], curve_ms)
             panels.append(panel)
-    return _Track(time_ms, panels)
+    for panel in panels:
+        divided |= np.repeat(panel.has_rival(time_ms[panel.traces]), sizes)
+    return _Track(time_ms, panels, divided)
 
 
 def _follow_lines(

@@ -103,6 +103,8 @@ def _fit(picks: np.ndarray, count: int, knots: np.ndarray, rule: Group, terms: n
             if fit:
                 misfit = time - _curve(terms, knots, offset)
                 weight /= max(misfit * rule.late_discount, -misfit, 1 / 4)  # a time bin
+                if fit > _ROUNDS // 2:  # Cauchy weights, once the curve is near
+                    weight /= 1 + (misfit / rule.other_event) ** 2
             knot = 1
             while offset > knots[knot]:
                 knot += 1

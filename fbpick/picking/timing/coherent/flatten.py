@@ -69,10 +69,7 @@ def _align_outward(
             margin = other_fit - best_lag(correlation, 1.0, expected, 2 * max_lag, 0.0)[1]
             is_reversed = margin > 0
             if not reversed_run:
-                is_sure = (
-                    min(other_fit, line.correlation[trace - step]) > flatten.sure_correlation
-                    and margin > flatten.sure_margin
-                )
+                is_sure = min(other_fit, line.correlation[trace - step]) > flatten.sure_correlation
         reversed_run = reversed_run + 1 if is_reversed else 0
         # A trace that is wrongly turned over would turn the next, so long runs need certainty.
         if is_reversed and (is_sure or reversed_run <= flatten.reversed_run):
