@@ -52,7 +52,7 @@ def figures(
         "Close": np.mean(error_ms <= close_ms),
         "Right": np.mean(error_ms <= right_ms),
         "`good`": is_good.mean(),
-        "`good` that are right": np.mean(error_ms[is_good] <= right_ms),
+        "`good` that are right": np.mean(error_ms[is_good] <= right_ms) if is_good.any() else 1.0,
         "Within two uncertainties": np.mean(error_ms <= 2 * picks["uncertainty_ms"][is_known]),
     }
     if rivals:

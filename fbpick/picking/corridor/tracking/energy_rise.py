@@ -82,7 +82,7 @@ def _rises(
     opening, allowed = max(nearest(rule.opening * period), 1), load(spans, ALLOWED, 0)
     noise, quietest, mean = _levels(bins, first, stop, opening, rule)
     floor, kept = mean * rule.noise_floor + TINY, np.exp(-1 / (rule.noise_memory * period))
-    stack_floor = mean * rule.stack_floor + TINY
+    stack_floor = mean * (rule.stack_floor + side_lobe**2) + TINY
     usual = smaller(quietest * rule.usual_over_quietest, noise * rule.opening_over_quietest)
     # The record is taken to be preceded by one window of noise, so that its start is no onset.
     history, history_bins = noise * before, splat(before)

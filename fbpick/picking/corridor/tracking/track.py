@@ -133,7 +133,7 @@ def _follow(
             time_ms[traces], panel = _follow_lines(recording, traces, curve_ms, settings)
             divided[traces] = is_divided(panel, time_ms[traces], curve_ms)
             panels.append(panel)
-    for panel in panels:
+    for panel in [] if settings.is_zero_phase else panels:  # side lobes would pass for a rival
         divided |= np.repeat(panel.has_rival(time_ms[panel.traces]), sizes)
     return _Track(time_ms, panels, divided)
 
