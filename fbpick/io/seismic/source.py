@@ -1,6 +1,5 @@
 """One probed input file, and the batches of whole gathers that it yields."""
 
-import stat
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,16 +8,13 @@ import numpy as np
 
 from fbpick.batch import PIECE_BYTES, Batch, Columns
 from fbpick.config.schema import Input
-from fbpick.errors import InputError, unreadable
 from fbpick.gather import MAX_GATHER_TRACES
 from fbpick.io.seismic import geometry, seg2
-from fbpick.io.seismic.framing import Peek, varying_length
+from fbpick.io.seismic.container import check_time_axis, probe_file
 from fbpick.io.seismic.grouping import Grouping, choose_grouping, too_large
 from fbpick.io.seismic.layout import Findings, Layout
-from fbpick.io.seismic.probe import NotThisContainerError, probe_segy, probe_su
 from fbpick.io.seismic.readers import DirectReader, Reader, SegyioReader
 from fbpick.io.seismic.side_geometry import side_geometry
-from fbpick.io.seismic.sweep import is_correlated
 from fbpick.picks import join_columns
 from fbpick.segy_fields import TRACE_WORDS
 from fbpick.units import METRES_PER_UNIT
@@ -65,7 +61,7 @@ class Source:
         bounds = np.concatenate([[0], begins, [stop - start]])
         if bounds[-1] - bounds[-2] > MAX_GATHER_TRACES:
             raise too_large(self.layout, start + int(bounds[-2]))
-        self._check_time_axis(words, start)
+        check_time_axis(self.layout, words, start)
         return Batch(
             self._headers(words, bounds, start),
             bounds,
@@ -104,26 +100,11 @@ class Source:
             side_geometry(Path(self.settings.geometry_csv)).apply(headers, self.settings)
         return headers
 
-    def _check_time_axis(self, words: Columns, start: int) -> None:
-        """The probe sees a sample of headers; this sees the rest as they stream past."""
-        layout = self.layout
-        for name, usual in (("samples", layout.samples_word), ("interval", layout.interval_word)):
-            odd = np.flatnonzero((words[name] != usual) & (words[name] != 0))
-            if not usual or not len(odd):
-                continue
-            trace, value = start + int(odd[0]), int(words[name][odd[0]])
-            if name == "samples":
-                varying_length(layout.path, trace, value, usual)
-            raise InputError(
-                f"{layout.path}: the sample interval changes from {usual} to {value} us at trace "
-                f"{trace:,}. Split the file there; if only the headers are wrong, set input.dt_ms."
-            )
-
 
 def open_source(path: Path, settings: Input) -> Source:
     """Probe a file and settle every `auto` of the input settings."""
     findings = Findings()
-    layout = _probe(path, settings, findings)
+    layout = probe_file(path, settings, findings)
     reader = _reader(layout, settings)
     length = min(max(PIECE_BYTES // 2 // layout.trace_bytes, 2), 3000)
     starts = np.linspace(0, layout.traces - length, _SAMPLED_RUNS).astype(np.int64).tolist()
@@ -152,45 +133,3 @@ def _reader(layout: Layout, settings: Input) -> Reader:
     if layout.container == "seg2":
         return seg2.Seg2Reader(layout, settings)
     return (SegyioReader if settings.reader == "segyio" else DirectReader)(layout, settings)
-
-
-def _probe(path: Path, settings: Input, findings: Findings) -> Layout:
-    try:
-        if not stat.S_ISREG(path.stat().st_mode):
-            raise InputError(f"{path}: not a regular file. Give the path of a SEG-Y file on disk.")
-        with path.open("rb", buffering=0) as file:
-            peek = Peek(path, file)
-            if not peek.size:
-                raise InputError(f"{path}: the file is empty. Copy or export it again.")
-            layout = _probe_container(peek, settings, findings)
-            return replace(layout, is_correlated=is_correlated(peek, layout, findings))
-    except OSError as error:
-        raise unreadable(path, error) from None
-
-
-def _is_seg2(peek: Peek) -> bool:
-    """By its mark, and a revision that tells it from an SU trace number with the same bytes."""
-    return peek.read(0, 2) in seg2.MARKS and peek.read(2, 2) in (b"\1\0", b"\0\1")
-
-
-def _probe_container(peek: Peek, settings: Input, findings: Findings) -> Layout:
-    """SU has no mark of its own, so it is tried first when named so, and otherwise last."""
-    if settings.container == "seg2" or (settings.container == "auto" and _is_seg2(peek)):
-        return seg2.probe_seg2(peek, settings, findings)
-    named_su = peek.path.suffix.lower() == ".su" or settings.container == "su"
-    containers = ["su", "segy"] if named_su else ["segy", "su"]
-    errors = []
-    for container in containers if settings.container == "auto" else [settings.container]:
-        found = Findings()
-        try:
-            if container == "su":
-                layout = probe_su(peek, settings, found, named_su)
-            else:
-                layout = probe_segy(peek, settings, found)
-        except InputError as error:
-            errors.append(error)
-        else:
-            findings.reasons += found.reasons
-            findings.warnings += found.warnings
-            return layout
-    raise min(errors, key=lambda error: isinstance(error, NotThisContainerError))
