@@ -12,6 +12,7 @@ MAX_GATHER_TRACES = 500_000
 
 POSITION_COLUMNS = ("source_x", "source_y", "source_z", "receiver_x", "receiver_y", "receiver_z")
 GEOMETRY_COLUMNS = (*POSITION_COLUMNS, "offset")
+HOLE_COLUMNS = ("source_depth", "uphole_ms")
 IDENTITY_COLUMNS = ("trace", "ffid", "channel")
 
 
@@ -22,7 +23,8 @@ class Gather:
     `traces` has one row for each trace. The keyword fields take one value for all traces or one
     for each, and read back as arrays. `delay_ms` is the time of the first sample after the shot
     instant, and `kind` the SEG-Y trace identification code. Unknown geometry is NaN; `offset`
-    is computed from the coordinates when it is not given.
+    is computed from the coordinates when it is not given. A buried shot lies `source_depth`
+    below `source_z`, and its wave takes `uphole_ms` to reach the surface.
     """
 
     traces: np.ndarray
@@ -40,6 +42,8 @@ class Gather:
     receiver_y: Any = None
     receiver_z: Any = None
     offset: Any = None
+    source_depth: Any = None
+    uphole_ms: Any = None
     # Set by the reader, so that a gather is picked as it is within its file.
     _origin: Any = field(default=None, init=False, repr=False)
 
@@ -64,7 +68,7 @@ class Gather:
         for name in (*IDENTITY_COLUMNS, "kind"):
             value = defaults.get(name, 0) if store[name] is None else store[name]
             store[name] = _per_trace(name, value, count, np.int64)
-        for name in ("delay_ms", *GEOMETRY_COLUMNS):
+        for name in ("delay_ms", *GEOMETRY_COLUMNS, *HOLE_COLUMNS):
             store[name] = _per_trace(name, store[name], count, np.float64)
         if not np.isfinite(self.delay_ms).all():
             raise InputError("Gather: delay_ms is not a finite number. Give 0 for no delay.")

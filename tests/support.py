@@ -20,7 +20,7 @@ SHARED = ROOT.parent / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared (field data) is absent")
 CODES = {1: "u4", 2: "i4", 3: "i2", 5: "f4", 6: "f8", 7: "i4", 8: "i1", 9: "i8"}
 CODES |= {10: "u4", 11: "u2", 12: "u8", 15: "u4", 16: "u1"}
-SHORT_WORDS = (29, 69, 71, 89, 109, 115, 117, 215)
+SHORT_WORDS = (29, 69, 71, 89, 95, 109, 115, 117, 215)
 SMALL = synthetic.Design(shots=3, lines=1, stations=32, samples=300, noise=0.002, bad_share=0)
 
 

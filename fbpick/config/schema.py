@@ -125,6 +125,7 @@ class Input(Section):
             _moved_words,
         ),
     )
+    source_depths: str = setting("auto", choice("auto", "header", "none"))
 
     def words(self) -> dict[str, Word]:
         """The trace header words, at the user's bytes where they were moved."""

@@ -15,9 +15,10 @@ from fbpick.io.headers.header_picks import HeaderPicks
 from fbpick.io.seismic.layout import Layout
 from fbpick.io.seismic.readers import DirectReader
 from fbpick.io.seismic.source import Source
-from fbpick.io.tables.columns import csv_header, csv_rows, table_columns, table_names
+from fbpick.io.tables.columns import csv_header, csv_rows, hole_columns, table_columns, table_names
 from fbpick.io.tables.parquet import as_records, write_parquet
 from fbpick.picks import Picks
+from fbpick.survey.geometry_checks import has_holes
 from fbpick.survey.journal import Journal
 from fbpick.survey.record import input_digest, read_record
 from fbpick.survey.survey import Survey
@@ -60,10 +61,13 @@ class Output:
 @dataclass(frozen=True)
 class _CsvEncoder:
     names_files: bool
+    has_holes: bool
 
     def __call__(self, source: Source, batch: Batch, picks: Picks) -> bytes:
         name = source.layout.path.name if self.names_files else None
-        return csv_rows(table_columns(batch.headers, picks), name)
+        return csv_rows(
+            table_columns(batch.headers, picks), name, hole_columns(batch.headers, self.has_holes)
+        )
 
 
 class CsvOutput(Output):
@@ -71,21 +75,23 @@ class CsvOutput(Output):
 
     def __init__(self, survey: Survey, path: Path, config: Config, overwrite: bool) -> None:
         super().__init__(survey, path, config, overwrite)
-        self.encode = _CsvEncoder(survey.is_folder)
+        self.encode = _CsvEncoder(survey.is_folder, has_holes(survey.sources))
+        self.names = table_names(config, survey.is_folder, has_holes(survey.sources))
 
     def begin(self, journal: Journal) -> None:
-        journal.write(csv_header(table_names(self.config, self.survey.is_folder)))
+        journal.write(csv_header(self.names))
 
 
 @dataclass(frozen=True)
 class _RecordEncoder:
     files: tuple[str, ...]
+    has_holes: bool
 
     def __call__(self, source: Source, batch: Batch, picks: Picks) -> bytes:
         columns = table_columns(batch.headers, picks)
         if self.files:
             columns["file"] = np.full(len(batch), self.files.index(source.layout.path.name))
-        return as_records(columns)
+        return as_records(columns | hole_columns(batch.headers, self.has_holes))
 
 
 class ParquetOutput(Output):
@@ -94,13 +100,12 @@ class ParquetOutput(Output):
     def __init__(self, survey: Survey, path: Path, config: Config, overwrite: bool) -> None:
         super().__init__(survey, path, config, overwrite)
         self.files = tuple(source.layout.path.name for source in survey.sources if survey.is_folder)
-        self.encode = _RecordEncoder(self.files)
+        self.encode = _RecordEncoder(self.files, has_holes(survey.sources))
+        self.names = table_names(config, survey.is_folder, has_holes(survey.sources))
 
     def deliver(self, journal: Journal) -> None:
         with atomic_path(self.path) as working:
-            write_parquet(
-                journal.path, table_names(self.config, self.survey.is_folder), self.files, working
-            )
+            write_parquet(journal.path, self.names, self.files, working)
 
 
 @dataclass(frozen=True)

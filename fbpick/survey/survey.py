@@ -6,14 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 
-import numpy as np
-
 from fbpick.batch import Batch
 from fbpick.config.schema import Config
 from fbpick.errors import InputError, unreadable
 from fbpick.evidence import Evidence
-from fbpick.io.seismic.side_geometry import side_geometry
 from fbpick.io.seismic.source import SEISMIC_SUFFIXES, Source, open_source
+from fbpick.survey.geometry_checks import check_geometry, read_side_files
 
 logger = logging.getLogger("fbpick")
 
@@ -111,44 +109,10 @@ def survey_files(path: Path) -> list[Path]:
 
 def open_survey(path: Path, config: Config) -> Survey:
     """Probe a file, or each seismic file in a folder."""
-    if config.input.geometry_csv:
-        side_geometry(Path(config.input.geometry_csv))  # a fault in it is not each file's fault
+    read_side_files(config.input)
     survey = _probed(path, config)
-    if config.input.geometry_csv:
-        _check_side_geometry(survey, Path(config.input.geometry_csv))
+    check_geometry(survey.path, survey.sources, config.input)
     return survey
-
-
-def _check_side_geometry(survey: Survey, path: Path) -> None:
-    """Report the table's rows and the survey's traces that do not match each other."""
-    table, unmatched, example = side_geometry(path), 0, ""
-    is_used = np.zeros(len(table.keys), bool)
-    for source in survey.sources:
-        reader, ranges = source.reader(), source.ranges()
-        for start in ranges:
-            words = reader.words(start, min(start + ranges.step, ranges.stop), ("ffid", "channel"))
-            rows = table.rows_of(words)
-            is_used[rows[rows >= 0]] = True
-            unmatched += int(np.sum(rows < 0))
-            if unmatched and not example:
-                example = "FFID {}, channel {}".format(
-                    *(part[np.argmin(rows)] for part in words.values())
-                )
-    if not is_used.any():
-        raise InputError(
-            f"{path}: none of its rows matches a trace of {survey.path}, which begins with "
-            f"{example}. Correct the table's ffid and channel, or input.header_bytes."
-        )
-    warnings = survey.sources[0].findings.warnings
-    if unmatched:
-        warnings.append(
-            f"{unmatched:,} traces have no row in {path} and keep their headers' geometry; the "
-            f"first is {example}."
-        )
-    if not is_used.all():
-        lines = np.sort(table.lines[~is_used])
-        listed = ", ".join(map(str, lines[:5])) + " and more" * (len(lines) > 5)
-        warnings.append(f"{len(lines):,} rows of {path} match no trace: lines {listed}.")
 
 
 def _probed(path: Path, config: Config) -> Survey:

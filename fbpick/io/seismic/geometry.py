@@ -6,11 +6,13 @@ import numpy as np
 
 from fbpick.batch import Columns
 from fbpick.config.schema import Input
+from fbpick.gather import HOLE_COLUMNS
 from fbpick.io.seismic.layout import Findings, Layout
 from fbpick.units import LONGEST_OFFSET_M, METRES_PER_UNIT, metres_from, to_degrees
 
 PLAN_COLUMNS = ("source_x", "source_y", "receiver_x", "receiver_y")
 _ANGULAR_UNITS = {2: "arc-seconds", 3: "degrees", 4: "dms"}
+_DEEPEST_HOLE_M = 13_000.0
 _POWERS_OF_TEN = (1, 10, 100, 1000, 10_000)
 
 
@@ -21,9 +23,27 @@ def scaled(values: np.ndarray, scalar: np.ndarray | int) -> np.ndarray:
 
 def delays_ms(words: Columns, layout: Layout, settings: Input) -> np.ndarray:
     """The time of each trace's first sample after the shot instant."""
-    delay, scalar = words["delay"], words["time_scalar"]
     if settings.delay_ms != "header":
-        return np.full(len(delay), settings.delay_ms)
+        return np.full(len(words["delay"]), settings.delay_ms)
+    return _time_ms(words["delay"], words["time_scalar"], layout)
+
+
+def shot_holes(words: Columns, layout: Layout, settings: Input) -> Columns:
+    """Each source's depth below the surface and its uphole time; NaN where none is given."""
+    depth, uphole = words["source_depth"], words["uphole"]
+    if settings.source_depths == "none" or not (depth.any() or uphole.any()):
+        return {name: np.full(len(depth), np.nan) for name in HOLE_COLUMNS}
+    scalar = settings.elevation_scalar
+    depth = scaled(depth, words["elevation_scalar"] if scalar == "header" else scalar)
+    uphole_ms = _time_ms(uphole, words["time_scalar"], layout)
+    is_possible = (depth > 0) & (depth * METRES_PER_UNIT[settings.length_unit] < _DEEPEST_HOLE_M)
+    return {
+        "source_depth": np.where(is_possible, depth, np.nan),
+        "uphole_ms": np.where(uphole_ms > 0, uphole_ms, np.nan),
+    }
+
+
+def _time_ms(delay: np.ndarray, scalar: np.ndarray, layout: Layout) -> np.ndarray:
     # SU uses the scalar's bytes for something else, and old SEG-Y files hold junk there.
     if layout.container != "segy" or not scalar.any():
         return delay.astype(np.float64)
@@ -70,6 +90,10 @@ def resolve_geometry(words: Columns, layout: Layout, settings: Input, findings: 
     """Settle the units and the source of offsets from sampled headers."""
     if settings.length_unit == "auto":
         settings = replace(settings, length_unit=layout.length_unit)
+    holes = shot_holes(words, layout, settings)
+    if settings.source_depths == "auto" and np.isfinite(list(holes.values())).any():
+        settings = replace(settings, source_depths="header")
+        findings.reasons.append("sources below the surface: trace header byte 49 or 95 says so")
     columns = positions(words, np.array([0, len(words["offset"])]), settings)
     stated = np.abs(words["offset"])
     if settings.coordinate_unit == "auto":

@@ -95,6 +95,7 @@ class Source:
             "delay_ms": geometry.delays_ms(words, self.layout, self.settings),
             **columns,
             "offset": geometry.offsets(words, columns, bounds, self.settings),
+            **geometry.shot_holes(words, self.layout, self.settings),
         }
         if self.settings.geometry_csv:
             side_geometry(Path(self.settings.geometry_csv)).apply(headers, self.settings)

@@ -6,7 +6,7 @@ import numpy as np
 
 from fbpick.batch import Columns
 from fbpick.config.schema import Config, extra_columns
-from fbpick.gather import GEOMETRY_COLUMNS, IDENTITY_COLUMNS, POSITION_COLUMNS
+from fbpick.gather import GEOMETRY_COLUMNS, HOLE_COLUMNS, IDENTITY_COLUMNS, POSITION_COLUMNS
 from fbpick.picks import STATUS_NAMES, Picks, flag_text
 
 PICK_COLUMNS = ("time_ms", "snr_db", "uncertainty_ms", "status", "flags")
@@ -20,9 +20,14 @@ _DECIMALS = {
 _ROWS_AT_ONCE = 16_384
 
 
-def table_names(config: Config, names_files: bool) -> tuple[str, ...]:
+def table_names(config: Config, names_files: bool, has_holes: bool = False) -> tuple[str, ...]:
     """The columns that a run with this config writes."""
-    return (*TABLE_COLUMNS, *extra_columns(config), *(["file"] * names_files))
+    return (
+        *TABLE_COLUMNS,
+        *extra_columns(config),
+        *(["file"] * names_files),
+        *HOLE_COLUMNS * has_holes,
+    )
 
 
 def table_columns(headers: Columns, picks: Picks) -> Columns:
@@ -59,8 +64,13 @@ def csv_text(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if set(text) & set(',"\r\n') else text
 
 
-def csv_rows(columns: Columns, file_name: str | None = None) -> bytes:
-    """The rows as CSV, with a last column that names the file if one is given."""
+def hole_columns(headers: Columns, has_holes: bool) -> Columns:
+    """The columns that end the table of a survey with buried shots."""
+    return {name: headers[name] for name in HOLE_COLUMNS * has_holes}
+
+
+def csv_rows(columns: Columns, file_name: str | None = None, last: Columns | None = None) -> bytes:
+    """The rows as CSV: the columns, then the file's name if one is given, then the `last` ones."""
     from fbpick.io.tables.csv_format import MOST_CELL_BYTES, format_rows
 
     flags = np.flatnonzero(np.bincount(columns["flags"]))
@@ -69,13 +79,14 @@ def csv_rows(columns: Columns, file_name: str | None = None) -> bytes:
     if file_name is not None:
         columns["file"] = np.full(len(columns["flags"]), len(labels))
         labels.append(csv_text(file_name))
+    columns.update(last or {})
     encoded = [label.encode(errors="replace") for label in labels]
     label_bytes = np.frombuffer(b"".join(encoded), np.uint8)
     label_ends = np.cumsum([0, *map(len, encoded)])
     decimals = np.array(
         [-1 if name in ("status", "flags", "file") else decimals_of(name) for name in columns]
     )
-    is_trimmed = np.array([name in GEOMETRY_COLUMNS for name in columns])
+    is_trimmed = np.array([name in (*GEOMETRY_COLUMNS, *HOLE_COLUMNS) for name in columns])
     row_bytes = len(columns) * MOST_CELL_BYTES + 2 * max(map(len, encoded))
     parts = []
     for start in range(0, len(columns["flags"]), _ROWS_AT_ONCE):

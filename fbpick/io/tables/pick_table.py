@@ -12,11 +12,11 @@ from fbpick.config.schema import Config
 from fbpick.encoding import detect_encoding
 from fbpick.errors import InputError, unreadable
 from fbpick.evidence import Evidence
-from fbpick.gather import IDENTITY_COLUMNS
+from fbpick.gather import HOLE_COLUMNS, IDENTITY_COLUMNS
 from fbpick.io.headers.header_picks import HeaderPicks
 from fbpick.io.seismic.readers import DirectReader
 from fbpick.io.seismic.source import open_source
-from fbpick.io.tables.columns import TABLE_COLUMNS, table_columns
+from fbpick.io.tables.columns import TABLE_COLUMNS, hole_columns, table_columns
 from fbpick.io.tables.dialect import sniff
 from fbpick.io.tables.parquet import as_arrow
 from fbpick.io.tables.text_table import TEXT_COLUMNS, text_blocks
@@ -165,7 +165,9 @@ def _headers(path: Path, config: Config) -> PickTable:
             first = int(batch.headers["trace"][0])
             yield as_arrow(
                 table_columns(batch.headers, codec.unpack(check(first, first + len(batch))))
+                | hole_columns(batch.headers, True)
             )
 
     check(0, min(source.layout.traces, 1000))
-    return PickTable(path, TABLE_COLUMNS, replace(config, input=source.settings), read, True)
+    names = TABLE_COLUMNS + HOLE_COLUMNS * (source.settings.source_depths == "header")
+    return PickTable(path, names, replace(config, input=source.settings), read, True)
