@@ -9,6 +9,7 @@ from fbpick.picking.conditioning.components import join_components
 from fbpick.picking.conditioning.recording import open_recording
 from fbpick.picking.corridor.later_arrivals import later_corridors, later_settings
 from fbpick.picking.corridor.shapes import drop_outside, lay_corridor
+from fbpick.picking.ground_order import in_ground_order
 from fbpick.picking.quality.columns import as_picks
 from fbpick.picking.quality.fill import fill
 from fbpick.picking.quality.status import grade
@@ -28,7 +29,8 @@ class Picked(NamedTuple):
 
 def pick_batch(batch: Batch, settings: Settings) -> Picked:
     """Pick a batch, with settings that `calibrate` has resolved."""
-    stations = join_components(open_recording(batch, settings), settings)
+    batch, place = in_ground_order(batch)
+    stations = join_components(open_recording(batch, settings), settings).reordered(place)
     recording, settings = stations.recording, stations.settings
 
     first = first_picks(recording, settings)

@@ -22,6 +22,7 @@ from fbpick.picking.calibration.polarity import Trial, try_polarities
 from fbpick.picking.calibration.stack import FRAME
 from fbpick.picking.conditioning.components import leaders
 from fbpick.picking.conditioning.recording import header_flags
+from fbpick.picking.ground_order import in_ground_order
 from fbpick.picking.settings import Settings
 
 Sample = Callable[[], Iterable[Batch]]
@@ -62,7 +63,7 @@ def examine(sample: Sample, settings: Settings) -> Calibration:
     no_wavelet = StackedWavelet(*np.empty((2, 0)))
     if all(settings.config.value(key) != "auto" for key in _ESTIMATED):
         return Calibration(with_period(settings, settings.period_ms), no_wavelet, ())
-    batches = excerpts(sample())
+    batches = excerpts(in_ground_order(batch)[0] for batch in sample())
     settings, rough_ms = _from_whole_traces(batches, settings)
     spectrum = estimate_spectrum(batches, settings, rough_ms)
     if not (settings.is_coherent or settings.is_tracked):

@@ -25,6 +25,11 @@ class Stations(NamedTuple):
     of_trace: np.ndarray | slice  # the station of each recorded trace
     trace_flags: np.ndarray  # that describe a recorded trace rather than its station
 
+    def reordered(self, place: np.ndarray | slice) -> "Stations":
+        """For traces that were given in another order, and have these places in the recording."""
+        of_trace = place if isinstance(self.of_trace, slice) else self.of_trace[place]
+        return self._replace(of_trace=of_trace, trace_flags=self.trace_flags[place])
+
 
 def join_components(recording: Recording, settings: Settings) -> Stations:
     """Make one trace of each station's components. Traces that stand alone pass unchanged."""

@@ -190,9 +190,16 @@ def score_traces(
     rule, never = parameters.onset_score, bins * (not is_first)
     gap_ms = rule.earlier_gap * period_ms
     event_gap_ms = rule.event_gap * period_ms + 2 * settings.lead_ms
-    gaps = (whole_steps(ms, bin_ms, most=bins) + never for ms in (gap_ms, event_gap_ms))
+    gap, event_gap = (whole_steps(ms, bin_ms, most=bins) + never for ms in (gap_ms, event_gap_ms))
     score_onsets(
-        rises, stacks, persistence, np.stack(starts, axis=1, dtype=np.float32), *gaps, rule, scores
+        rises,
+        stacks,
+        persistence,
+        np.stack(starts, axis=1, dtype=np.float32),
+        gap,
+        event_gap,
+        rule,
+        scores,
     )
     earliest_ms = np.where(np.isnan(earliest_ms), -np.inf, earliest_ms)
     low = np.clip((earliest_ms - start_ms) / bin_ms - 1, 0, np.maximum(last, 0))
