@@ -14,7 +14,7 @@ _STATUSES = ("good", "doubtful", "interpolated")
 
 
 @click.command(short_help="Write picks for pyGIMLi, SeismicPro or SeisImager.")
-@click.argument("picks", type=options.PATH)
+@click.argument("picks", nargs=-1, required=True, type=options.PATH)
 @click.option(
     "-o",
     "--output",
@@ -43,7 +43,7 @@ _STATUSES = ("good", "doubtful", "interpolated")
 @options.config_options
 @options.overwrite_option
 def export(
-    picks: Path,
+    picks: tuple[Path, ...],
     output: Path,
     layout: str | None,
     statuses: tuple[str, ...],
@@ -53,6 +53,8 @@ def export(
     overwrite: bool,
 ) -> None:
     """Write picks in another program's format, with positions in metres.
+
+    Several tables count as one survey.
 
     \b
     fbpick export line.picks.csv -o line.sgt --status good
@@ -67,9 +69,10 @@ def export(
     if not set(kept) <= set(_STATUSES):
         raise ConfigError(f"--status takes any of {', '.join(_STATUSES)}, separated by commas.")
     ffids = options.parse_ffids(skipped)
-    claim(output, overwrite, picks)
-    table = open_table(picks, config_source, assignments)
-    warn_of_guessed_units(table)
+    claim(output, overwrite, *picks)
+    tables = [open_table(path, config_source, assignments) for path in picks]
+    for table in tables:
+        warn_of_guessed_units(table)
     with atomic_path(output) as working:
-        count = write(table, layout, kept, ffids, working)
-    say(f"{picks} -> {output}: {count:,} picks")
+        count = write(tables, layout, kept, ffids, working)
+    say(f"{', '.join(map(str, picks))} -> {output}: {count:,} picks")

@@ -7,7 +7,7 @@ import click
 
 from fbpick.cli import options
 from fbpick.cli.printing import counted, say
-from fbpick.cli.tables import open_table
+from fbpick.cli.tables import open_beside
 from fbpick.errors import ConfigError, InputError
 
 
@@ -79,8 +79,9 @@ def plot(
     from fbpick.io.atomic import claim
     from fbpick.qc import style
     from fbpick.qc.gather_plot import View
+    from fbpick.qc.sgt_reference import sgt_reference
     from fbpick.review.find import find_ffids, open_picked
-    from fbpick.review.pictures import gather_figures
+    from fbpick.review.pictures import gather_figures, trace_table
     from fbpick.survey.survey import open_survey
 
     wanted = options.parse_ffids(ffids)
@@ -91,7 +92,7 @@ def plot(
         raise ConfigError("--time takes two rising times in ms, as in --time 0 200.")
     style.check_picture_name(output, sum(map(len, wanted)) + len(traces))
     claim(output, overwrite, survey, picks, reference)
-    table = open_table(picks, config_source, assignments) if picks else None
+    table = open_beside(picks, reference, config_source, assignments) if picks else None
     config = table.config if table else options.chosen_config(config_source, assignments)
     opened = open_picked(survey, table) if table else open_survey(survey, config)
     opened.log_warnings()
@@ -106,7 +107,11 @@ def plot(
         raise InputError(f"{survey}: it has only {opened.traces:,} traces. Give a lower --trace.")
     places = [found[ffid] for span in wanted for ffid in span if ffid in found]
     places += [opened.place_of(trace) for trace in traces or [0] * (not places)]
-    references = open_table(reference, None, ()) if reference else None
+    references = None
+    if reference and reference.suffix.lower() == ".sgt":
+        references = sgt_reference(reference, table or trace_table(opened, config))
+    elif reference:
+        references = open_beside(reference, picks, config_source, assignments)
     figures = gather_figures(
         opened, [(place, "") for place in places], config, View(**view), table, references
     )

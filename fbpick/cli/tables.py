@@ -12,7 +12,9 @@ if TYPE_CHECKING:
     from fbpick.io.tables.pick_table import PickTable
 
 
-def open_table(path: Path, source: str | None, assignments: tuple[str, ...]) -> "PickTable":
+def open_table(
+    path: Path, source: str | None, assignments: tuple[str, ...], keeps_output: bool = False
+) -> "PickTable":
     """A file of picks, read as its run record says but for what `--config` and `--set` change."""
     from fbpick.config.schema import changed_keys, updated
     from fbpick.io.tables.pick_table import open_picks
@@ -23,8 +25,28 @@ def open_table(path: Path, source: str | None, assignments: tuple[str, ...]) -> 
     from fbpick.config.load import load_config, parse_assignments
 
     config = load_config(record_path(path), changed_keys(load_config(source)))
-    table = open_picks(path, updated(config, parse_assignments(assignments)))
+    config = updated(config, parse_assignments(assignments))
+    if keeps_output:
+        config = replace(config, output=load_config(record_path(path)).output)
+    table = open_picks(path, config)
     return replace(table, evidence=Evidence.read(read_record(path).get("run", {})))
+
+
+def open_beside(
+    path: Path, other: Path | None, source: str | None, assignments: tuple[str, ...]
+) -> "PickTable":
+    """One of two files of picks that share `--config` and `--set`.
+
+    If only the other file lacks a run record, the header bytes that they name are meant for it.
+    """
+    from fbpick.survey.record import record_path
+
+    def has_record(table: Path) -> bool:
+        return bool(table.name) and record_path(table).is_file()
+
+    if other and has_record(path) and not has_record(other):
+        return open_table(path, source, assignments, keeps_output=True)
+    return open_table(path, source, assignments)
 
 
 def warn_of_guessed_units(table: "PickTable") -> None:

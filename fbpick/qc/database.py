@@ -14,8 +14,11 @@ from fbpick.batch import Columns
 from fbpick.errors import OutputError
 from fbpick.gather import GEOMETRY_COLUMNS
 from fbpick.io.tables.pick_table import PickTable
-from fbpick.units import metres_from
+from fbpick.units import LONGEST_OFFSET_M, metres_from
 
+# No map grid reaches this far; floats that were read as integers do.
+_LARGEST_COORDINATE_M = 1e8
+_PLAN = ("source_x", "source_y", "receiver_x", "receiver_y")
 _SETTINGS: dict[str, Any] = {
     "memory_limit": "700MB",
     "threads": 2,
@@ -89,15 +92,17 @@ def in_one_unit(
 ) -> Iterator[Any]:
     """The tables' blocks with lengths in one unit, and `part`, the table's place in the list.
 
-    Angular positions become distances east and north of the first receiver.
+    Angular positions become distances east and north of the first receiver. Absurd positions,
+    which a stored table may hold, become unknown.
     """
     origin = None
+    length_names = [name for name in names if name in (*GEOMETRY_COLUMNS, "source_depth")]
     for part, table in enumerate(tables):
         unit, factor = table.config.input.coordinate_unit, table.metres_per_unit / metres_per_unit
         is_angular = unit not in ("auto", "length")
         for block in table.blocks(names):
             if factor != 1 or is_angular:
-                given = as_columns(block.select(GEOMETRY_COLUMNS))
+                given = as_columns(block.select(length_names))
                 lengths = {name: column * factor for name, column in given.items()}
                 known = np.flatnonzero(np.isfinite(given["receiver_x"] + given["receiver_y"]))
                 if is_angular and len(known):
@@ -113,4 +118,19 @@ def in_one_unit(
                     block = block.set_column(
                         names.index(name), name, pa.array(column, from_pandas=True)
                     )
+            block = _without_absurd_positions(block, metres_per_unit)
             yield block.append_column("part", pa.array(np.full(len(block), part, np.int32)))
+
+
+def _without_absurd_positions(block: Any, metres_per_unit: float) -> Any:
+    """Blank positions that are off any map, or far apart where the offset says otherwise."""
+    given = as_columns(block.select([*_PLAN, "offset"]))
+    plan = np.array([given[name] for name in _PLAN]) * metres_per_unit
+    apart = np.hypot(plan[2] - plan[0], np.nan_to_num(plan[3] - plan[1]))
+    is_absurd = (np.abs(plan) > _LARGEST_COORDINATE_M).any(axis=0)
+    is_absurd |= (apart > LONGEST_OFFSET_M) & (apart > 2 * metres_per_unit * abs(given["offset"]))
+    if is_absurd.any():
+        for name in _PLAN:
+            column = pa.array(np.where(is_absurd, np.nan, given[name]), from_pandas=True)
+            block = block.set_column(block.column_names.index(name), name, column)
+    return block

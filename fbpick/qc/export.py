@@ -1,5 +1,6 @@
 """Writes picks as pyGIMLi, SeismicPro and SeisImager read them."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO
@@ -11,122 +12,139 @@ from fbpick.errors import InputError
 from fbpick.gather import GEOMETRY_COLUMNS
 from fbpick.io.tables.pick_table import PickTable
 from fbpick.qc.database import Database, in_one_unit, scratch_database
+from fbpick.qc.placement import place
 
-_COLUMNS = ["ffid", "channel", *GEOMETRY_COLUMNS, "time_ms", "uncertainty_ms", "status"]
-# A spread whose width is under this share of its length is a line.
-_WIDEST_LINE = 0.05
+logger = logging.getLogger("fbpick")
+
+_COLUMNS = [
+    *dict.fromkeys([*GEOMETRY_COLUMNS, "source_depth", "uphole_ms"]),
+    *("ffid", "channel", "file", "time_ms", "uncertainty_ms", "status"),
+]
+# A source in a pit no deeper than this counts as at the surface in a format without depths.
+_SHALLOW_M = 1.0
 
 
 def export(
-    table: PickTable,
+    tables: Sequence[PickTable],
     layout: str,
     statuses: Sequence[str],
     skipped_ffids: Sequence[range],
     path: Path,
 ) -> int:
     """Write the picks of these statuses, and return how many that was."""
+    name = f"{tables[0].path}" + f" and {len(tables) - 1} more" * (len(tables) > 1)
     with scratch_database() as database, path.open("wb") as file:
-        database.load("given", in_one_unit([table], _COLUMNS, 1.0))
+        database.load("given", in_one_unit(tables, _COLUMNS, 1.0))
         wanted = f"time_ms IS NOT NULL AND list_contains({list(statuses)}, status)"
         for span in skipped_ffids:
             is_skipped = f"ffid BETWEEN {span[0]} AND {span[-1]}"
             if not database.row(f"SELECT 1 FROM given WHERE {is_skipped}"):
                 raise InputError(
-                    f"{table.path}: it has no FFID {span[0]} to leave out. Correct --skip-ffid."
+                    f"{name}: it has no FFID {span[0]} to leave out. Correct --skip-ffid."
                 )
             wanted += f" AND NOT {is_skipped}"
         if not database.row(f"SELECT 1 FROM given WHERE {wanted}"):
             raise InputError(
-                f"{table.path}: it has no pick that is {' or '.join(statuses)}. Change --status "
+                f"{name}: it has no pick that is {' or '.join(statuses)}. Change --status "
                 f"or --skip-ffid."
             )
         if layout == "seismicpro":
-            table.require(["ffid", "channel"], "this export")
-            return _write_rows(
-                database, f"SELECT ffid, channel, time_ms FROM given WHERE {wanted}", file
-            )
-        is_line = _place(database, table, wanted)
+            for table in tables:
+                table.require(["ffid", "channel"], "this export")
+            return _write_seismicpro(database, name, wanted, file)
+        is_line = place(database, name, wanted, may_be_3d=layout == "pygimli")
         if layout == "pygimli":
-            return _write_sgt(database, table, is_line, file)
+            return _write_sgt(database, name, is_line, file)
         if not is_line:
             raise InputError(
-                f"{table.path}: its positions do not lie along a line, and SeisImager's format has "
+                f"{name}: its positions do not lie along a line, and SeisImager's format has "
                 "no other. Export to .sgt, or pick one line."
             )
-        return _write_vs(database, file)
+        if database.row(f"SELECT 1 FROM placed WHERE in_hole OR depth > {_SHALLOW_M}"):
+            raise InputError(
+                f"{name}: it has sources or receivers down boreholes, and SeisImager's format has "
+                "no depths. Export to .sgt."
+            )
+        return _write_vs(database, name, file)
 
 
-def _place(database: Database, table: PickTable, wanted: str) -> bool:
-    """Make the view `placed`, in metres to the millimetre; on a line, x runs along it.
-
-    The components of a station share one pick, which must count once.
-    """
-    wanted += " AND source_x IS NOT NULL AND receiver_x IS NOT NULL"
-    ends = (
-        f"SELECT {end}_x AS x, coalesce({end}_y, 0) AS y FROM given WHERE {wanted}"
-        for end in ("source", "receiver")
-    )
-    points = np.array([*database.columns(" UNION ".join(ends) + " ORDER BY ALL").values()], float)
-    if points.shape[1] < 2:
-        raise InputError(
-            f"{table.path}: this export needs source and receiver positions, and it has none. "
-            "Pick again with input.geometry_csv."
+def _write_seismicpro(database: Database, name: str, wanted: str, file: BinaryIO) -> int:
+    picks = f"FROM given WHERE {wanted}"
+    if twice := database.row(f"SELECT ffid, channel {picks} GROUP BY ALL HAVING count(*) > 1"):
+        logger.warning(
+            "%s: several picks have FFID %s and channel %s, so SeismicPro cannot tell their traces "
+            "apart. Export each file's picks separately.",
+            *(name, *twice),
         )
-    axes = np.linalg.eigh(np.cov(points))[1]
-    width, length = np.ptp(axes.T @ points, axis=1)
-    is_line = bool(width <= _WIDEST_LINE * length)
-    east, north, start = 1.0, 0.0, 0.0
-    if is_line and np.ptp(points[1]):
-        along = axes[:, 1] * np.sign(axes[np.argmax(np.abs(axes[:, 1])), 1])
-        east, north, start = float(along[0]), float(along[1]), float(np.min(along @ points))
-    places = ", ".join(
-        f"""round({end}_x * {east} + coalesce({end}_y, 0) * {north} - ({start}), 3) + 0 AS {end[0]}x,
-        round(coalesce({end}_y, 0), 3) * {int(not is_line)} + 0 AS {end[0]}y, {end}_z AS {end[0]}z"""
-        for end in ("source", "receiver")
-    )
-    database.execute(
-        f"""CREATE VIEW placed AS SELECT min(row) AS row, * EXCLUDE (row) FROM (
-            SELECT rowid AS row, ffid, {places}, time_ms, uncertainty_ms FROM given WHERE {wanted}
-        ) GROUP BY ALL"""
-    )
-    return is_line
+    # SeismicPro loads a column as text if some of its times have no decimal point.
+    return _write_rows(database, f"SELECT ffid, channel, round(time_ms, 6)::VARCHAR {picks}", file)
 
 
-def _write_sgt(database: Database, table: PickTable, is_line: bool, file: BinaryIO) -> int:
-    # pyGIMLi's inversion raises on a time of zero or less.
-    database.execute(
-        "CREATE VIEW timed AS FROM placed WHERE time_ms > 0 AND (sx <> rx OR sy <> ry)"
-    )
+def _merge_repeats(database: Database, name: str, condition: str) -> None:
+    """Make the table `timed`, with one row for each source and receiver position.
+
+    Its time is the median of repeated blows, and error = sqrt(mean(uncertainty^2) + var(time)).
+    The components of a station share one pick, which counts once.
+    """
+    ends = "sx, sy, sz, rx, ry, rz"
+    database.execute(f"""
+        CREATE TABLE timed AS SELECT {ends}, min(row) AS row, count(*) AS blows,
+            median(time_ms) AS time_ms, var_samp(time_ms) AS scatter,
+            avg(uncertainty_ms ** 2) FILTER (uncertainty_ms > 0) AS variance
+        FROM (SELECT {ends}, time_ms, min(row) AS row, max(uncertainty_ms) AS uncertainty_ms
+            FROM placed WHERE {condition} GROUP BY {ends}, time_ms, part, file, ffid)
+        GROUP BY {ends}""")
+    pairs, scatter = database.row("SELECT count(scatter), median(sqrt(scatter)) FROM timed")
+    if pairs:
+        logger.warning(
+            "%s: %s source-receiver pairs were picked more than once, with a typical scatter of "
+            "%.2f ms. Each gets its median time.",
+            *(name, f"{pairs:,}", scatter),
+        )
+
+
+def _write_sgt(database: Database, name: str, is_line: bool, file: BinaryIO) -> int:
+    if database.row("SELECT 1 FROM placed WHERE uphole_ms > 0 AND depth = 0"):
+        logger.warning(
+            "%s: some shots have an uphole time but no depth, and are exported at the surface. "
+            "Fill in source_depth.",
+            name,
+        )
+    # pyGIMLi's inversion raises on a time or a distance of zero.
+    is_apart = "sx <> rx OR sy <> ry OR (sz <> rz AND (in_hole OR depth <> 0))"
+    _merge_repeats(database, name, f"time_ms > 0 AND ({is_apart})")
     database.execute("""
-        CREATE TABLE points AS
-        SELECT row_number() OVER (ORDER BY x, y) AS number, x, y,
-            round(coalesce(max(z) FILTER (is_receiver), max(z), 0), 3) AS z
-        FROM (SELECT sx AS x, sy AS y, sz AS z, false AS is_receiver FROM timed
-            UNION SELECT rx, ry, rz, true FROM timed)
-        GROUP BY x, y""")
-    count, with_errors = database.row("SELECT count(*), count(uncertainty_ms) FROM timed")
+        CREATE TABLE points AS SELECT row_number() OVER (ORDER BY x, y, z DESC) AS number, x, y, z
+        FROM (SELECT sx AS x, sy AS y, sz AS z FROM timed UNION SELECT rx, ry, rz FROM timed)""")
+    # Trace headers hold no uncertainty; the scatter of repeats then stands in, if there is any.
+    count, stated, usual = database.row("""
+        SELECT count(*), count(variance), coalesce(median(variance), nullif(avg(scatter), 0))
+        FROM timed""")
     if not count:
-        raise InputError(
-            f"{table.path}: no pick has a positive time and offset. Check input.delay_ms."
+        raise InputError(f"{name}: no pick has a positive time and offset. Check input.delay_ms.")
+    if 0 < stated < count:
+        logger.warning(
+            "%s: %s picks have no uncertainty, and take the median of the others, %.2f ms.",
+            *(name, f"{count - stated:,}", usual**0.5),
         )
     axes = "x z" if is_line else "x y z"
     file.write(f"{database.row('SELECT count(*) FROM points')[0]} # points\n#{axes}\n".encode())
     _write_rows(database, f"SELECT {axes.replace(' ', ', ')} FROM points ORDER BY number", file)
-    has_errors = with_errors == count  # trace headers hold none
-    file.write(f"{count} # picks\n#s g t{' err' * has_errors}\n".encode())
+    error = f"sqrt(coalesce(variance, {usual}) + coalesce(scatter, 0))"
+    file.write(f"{count} # picks\n#s g t{' err' * bool(usual)}\n".encode())
     query = f"""
         SELECT s.number AS s, g.number AS g, round(time_ms / 1e3, 6)
-            {", round(uncertainty_ms / 1e3, 6)" * has_errors}
-        FROM timed JOIN points s ON sx = s.x AND sy = s.y JOIN points g ON rx = g.x AND ry = g.y
+            {f", greatest(round({error} / 1e3, 6), 1e-6)" * bool(usual)}
+        FROM timed JOIN points s ON sx = s.x AND sy = s.y AND sz = s.z
+            JOIN points g ON rx = g.x AND ry = g.y AND rz = g.z
         ORDER BY row"""
     return _write_rows(database, query, file)
 
 
-def _write_vs(database: Database, file: BinaryIO) -> int:
-    picks = database.columns(
-        "SELECT coalesce(ffid, 0) AS ffid, sx, rx, time_ms FROM placed ORDER BY sx, ffid, rx, row"
-    )
-    begins = np.flatnonzero((np.diff(picks["sx"]) != 0) | (np.diff(picks["ffid"]) != 0)) + 1
+def _write_vs(database: Database, name: str, file: BinaryIO) -> int:
+    _merge_repeats(database, name, "true")
+    picks = database.columns("SELECT sx, sz, rx, time_ms FROM timed ORDER BY sx, sz, rx")
+    begins = np.flatnonzero((np.diff(picks["sx"]) != 0) | (np.diff(picks["sz"]) != 0)) + 1
     steps = np.diff(np.unique(picks["rx"]))
     file.write(
         f"1996 0 3.000000\n0 {len(begins) + 1} {np.median(steps) if len(steps) else 1:f}\n".encode()
@@ -140,9 +158,8 @@ def _write_vs(database: Database, file: BinaryIO) -> int:
 
 def _write_rows(database: Database, query: str, file: BinaryIO) -> int:
     count = 0
+    options = pyarrow.csv.WriteOptions(include_header=False, delimiter=" ", quoting_style="none")
     for block in database.blocks(query):
-        pyarrow.csv.write_csv(
-            block, file, pyarrow.csv.WriteOptions(include_header=False, delimiter=" ")
-        )
+        pyarrow.csv.write_csv(block, file, options)
         count += len(block)
     return count

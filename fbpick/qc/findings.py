@@ -96,6 +96,10 @@ def assess(tables: Sequence[PickTable]) -> Assessment:
         for table in tables
         for other in table.evidence.close_calls
     ]
+    findings["conflicting_repeats"] = [
+        shot(index) | {"shots": int(count), "scatter_ms": round(float(scatter_ms), 1)}
+        for index, count, scatter_ms in zip(*totals.repeats.values(), strict=True)
+    ]
     wavelets = {
         str(table.path): table.evidence.wavelet
         for table in sorted(tables, key=lambda table: not table.evidence.close_calls)
@@ -162,6 +166,12 @@ def _verdict(findings: dict[str, Any], has_model: bool) -> dict[str, Any]:
         *listed("timing_errors", "mistimed shot", "Subtract the shifts, or leave these shots out."),
         *listed("geometry_errors", "likely geometry error", "Check the coordinates."),
         *listed("poor_shots", "poorly picked shot", "Look with fbpick plot."),
+        *listed(
+            "conflicting_repeats",
+            "repeated shot point",
+            "Shots with one source position give different times at the same receivers. Check that "
+            "the position was updated for each shot, and the trigger.",
+        ),
         *_close_calls(findings),
     ]
     if good < _USUAL_GOOD:

@@ -37,6 +37,10 @@ _LISTS = {
         "Likely geometry errors",
         "The picks fit if the station is moved as shown.",
     ),
+    "conflicting_repeats": (
+        "Repeated shots that disagree",
+        "Each row is the first of several shots at one position, with the scatter of their times.",
+    ),
     "poor_shots": ("Poorly picked shots", "These have under half the usual share of good picks."),
     **{
         f"{fault}_receivers": (

@@ -15,13 +15,17 @@ MOST_SAMPLED = 4_000_000
 _MOST_PAIRS = 200_000
 # A shot stands on a station if it is within this share of the receiver spacing.
 _SAME_STATION = 0.25
+# Repeats of a shot disagree if they scatter by more than this, and than this share of their time.
+_REPEAT_SCATTER_MS, _REPEAT_SCATTER_SHARE = 2.5, 0.05
 _STORED = """
     part, file, trace, ffid, channel, status, coalesce(flags, '') AS flags,
     source_x AS sx, source_y AS sy, receiver_x AS rx, receiver_y AS ry,
+    (coalesce(source_z, 0) - coalesce(source_depth, 0))::FLOAT AS sz,
     abs(coalesce("offset", sqrt((rx - sx) ** 2 + coalesce(ry - sy, 0) ** 2)))::FLOAT AS distance,
     time_ms::FLOAT AS time_ms, snr_db::FLOAT AS snr_db,
-    hash(concat_ws('|', part, file, ffid, round(sx, 2), round(sy, 2))) AS shot,
-    hash(concat_ws('|', round(rx, 2), round(ry, 2), if(rx IS NULL, channel, NULL))) AS receiver"""
+    hash(concat_ws('|', part, file, ffid, round(sx, 2), round(sy, 2), round(sz, 2))) AS shot,
+    hash(concat_ws('|', round(rx, 2), round(ry, 2),
+        if(rx IS NULL, channel, round(coalesce(receiver_z, 0), 1) + 0))) AS receiver"""
 _SHARES = """count(*)::INT AS traces, avg((status = 'good')::INT)::FLOAT AS good,
     row_number() OVER (ORDER BY min(rowid))::INT - 1 AS number"""
 
@@ -38,6 +42,7 @@ class Totals:
     sample: Columns  # measured picks: shot, receiver, distance, time_ms, is_good
     pairs: Columns  # reciprocal picks: the two shots, and the difference of their times
     spacing: float  # between neighbouring receivers
+    repeats: Columns  # source positions whose shots disagree: first shot, count and scatter_ms
 
 
 def add_up(tables: Sequence[PickTable]) -> Totals:
@@ -45,7 +50,11 @@ def add_up(tables: Sequence[PickTable]) -> Totals:
     with scratch_database() as database:
         database.load(
             "given",
-            in_one_unit(tables, [*TABLE_COLUMNS, "file"], tables[0].metres_per_unit),
+            in_one_unit(
+                tables,
+                [*dict.fromkeys([*TABLE_COLUMNS, "file", "source_depth"])],
+                tables[0].metres_per_unit,
+            ),
             _STORED,
         )
         status = dict(database.rows("SELECT status, count(*) FROM given GROUP BY ALL"))
@@ -76,6 +85,7 @@ def add_up(tables: Sequence[PickTable]) -> Totals:
                 ORDER BY picks.rowid"""),
             _reciprocal_pairs(database, _SAME_STATION * spacing, measured),
             spacing,
+            _conflicting_repeats(database),
         )
 
 
@@ -83,6 +93,7 @@ def _stations(database: Database) -> tuple[Columns, Columns]:
     database.execute(f"""
         CREATE TABLE shots AS SELECT shot, min(part) AS part, min(file) AS file,
             coalesce(min(ffid), 0) AS ffid, min(trace) AS trace, min(sx) AS x, min(sy) AS y,
+            min(sz) AS z,
             min(distance) AS nearest, arg_min(receiver, distance) AS station, {_SHARES}
         FROM picks GROUP BY shot""")
     faults = (
@@ -99,6 +110,24 @@ def _stations(database: Database) -> tuple[Columns, Columns]:
         ),
         database.columns("SELECT * EXCLUDE (receiver, number) FROM receivers ORDER BY number"),
     )
+
+
+def _conflicting_repeats(database: Database) -> Columns:
+    """The scatter is the standard deviation of the shots' times, as a median over receivers."""
+    return database.columns(f"""
+        WITH repeated AS (
+            SELECT shot, min(number) OVER place AS first, count(*) OVER place AS shots
+            FROM shots WHERE x IS NOT NULL
+            WINDOW place AS (PARTITION BY round(x, 2), round(y, 2), round(z, 2))
+            QUALIFY count(*) OVER place > 1),
+        pairs AS (
+            SELECT first, shots, stddev_samp(time_ms) AS scatter, avg(time_ms) AS time_ms
+            FROM picks JOIN repeated USING (shot)
+            WHERE status IN ('good', 'doubtful') AND rx IS NOT NULL
+            GROUP BY first, shots, receiver HAVING min(shot) < max(shot))
+        SELECT first AS shot, shots, median(scatter) AS scatter_ms FROM pairs GROUP BY first, shots
+        HAVING scatter_ms > greatest({_REPEAT_SCATTER_MS}, {_REPEAT_SCATTER_SHARE} * median(time_ms))
+        ORDER BY scatter_ms DESC, first""")
 
 
 def _reciprocal_pairs(database: Database, tolerance: float, measured: int) -> Columns:

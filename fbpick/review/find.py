@@ -11,7 +11,7 @@ from fbpick.batch import Batch, Columns
 from fbpick.config.schema import Config
 from fbpick.errors import InputError
 from fbpick.io.seismic.source import Source
-from fbpick.io.tables.pick_table import PickTable
+from fbpick.io.tables.pick_table import PickTable, stored_name
 from fbpick.picks import join_columns
 from fbpick.qc.compare import join_keys
 from fbpick.qc.database import as_columns
@@ -91,9 +91,9 @@ def check_identity(
 def place_of(survey: Survey, file: str | None, trace: float, table: PickTable) -> Place:
     """Where a table's row is in the survey."""
     for source in survey.sources:
-        is_its_file = not survey.is_folder or source.layout.path.name == (file or "").removeprefix(
-            "./"
-        )
+        is_its_file = not survey.is_folder or stored_name(source.layout.path) == (
+            file or ""
+        ).removeprefix("./")
         if is_its_file and trace is not None and 0 <= trace < source.layout.traces:
             return source, int(trace)
     raise InputError(
@@ -143,4 +143,4 @@ def rows_for(
 def headers_at(place: Place) -> tuple[str, Columns]:
     """The file name and headers of the gather at a place."""
     batch: Batch = place[0].gather_at(place[1])
-    return place[0].layout.path.name, batch.headers
+    return stored_name(place[0].layout.path), batch.headers

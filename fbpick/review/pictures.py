@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from matplotlib.figure import Figure
 
 from fbpick.batch import Batch, Columns, decoded_rows
 from fbpick.config.schema import Config
 from fbpick.errors import InputError
-from fbpick.gather import Gather
-from fbpick.io.tables.pick_table import PickTable
+from fbpick.gather import IDENTITY_COLUMNS, Gather
+from fbpick.io.tables.pick_table import PickTable, stored_name
 from fbpick.picking.pipeline import pick_batch
 from fbpick.picking.settings import Settings
 from fbpick.picks import FLAG_TYPE, STATUS_NAMES, Picks
@@ -63,6 +64,19 @@ def gather_figures(
         step = len(batch) * batch.samples // _MOST_DRAWN_SAMPLES + 1
         title = f"{source.layout.path.name}, FFID {ffid}" + f": {remark}" * bool(remark)
         yield draw_gather(_as_gather(batch, 0, len(batch), step), overlay, view, title, step)
+
+
+def trace_table(survey: Survey, config: Config) -> PickTable:
+    """A survey's trace headers as a table without picks."""
+
+    def read(names: Sequence[str]) -> Iterator[Any]:
+        for source in survey.sources:
+            for batch in source.batches():
+                columns = {name: batch.headers[name] for name in names if name in batch.headers}
+                yield pa.table(columns | {"file": [stored_name(source.layout.path)] * len(batch)})
+
+    names = (*IDENTITY_COLUMNS, *["file"] * survey.is_folder)
+    return PickTable(survey.path, names, replace(config, input=survey.sources[0].settings), read)
 
 
 def sample_figures(survey: Survey, rows: Any, table: PickTable) -> Iterator[Figure]:

@@ -30,7 +30,7 @@ def test_pygimli():
 
 def test_seismicpro_and_the_status_filter():
     assert exported("a.txt") == "1042 16 0.4\n1042 17 12.5\n1042 18 21.2\n"
-    assert exported("a.txt", "--status", "Interpolated,doubtful") == "1042 18 21.2\n1042 19 30\n"
+    assert exported("a.txt", "--status", "Interpolated,doubtful") == "1042 18 21.2\n1042 19 30.0\n"
 
 
 def test_seisimager():
@@ -82,7 +82,7 @@ def test_the_components_of_a_station_count_once():
 def test_a_shot_to_skip_must_exist():
     assert (
         exported("a.txt", "--skip-ffid", "1040-1042", rows=ROWS + "7,1,0,0,0,5,0,0,3,1,good\n")
-        == "7 1 3\n"
+        == "7 1 3.0\n"
     )
     assert (
         "no FFID 600"

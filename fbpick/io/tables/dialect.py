@@ -25,12 +25,22 @@ _ALIASES = {
     "receiver_z": ("gz", "rz", "rec_z", "receiverz", "gelev", "receiver_elevation"),
 }
 _NAMES = {alias: name for name, aliases in _ALIASES.items() for alias in aliases}
+_LENGTH_UNITS = {
+    **dict.fromkeys(("m", "metre", "metres", "meter", "meters", "masl"), "m"),
+    **dict.fromkeys(("ft", "foot", "feet"), "ft"),
+}
+_MILLISECONDS = ("ms", "msec", "millisecond", "milliseconds")
+_OTHER_TIMES = ("s", "sec", "second", "seconds", "us", "usec", "\u00b5s", "\u03bcs", "samples")
+_UNITS = {*_LENGTH_UNITS, *_MILLISECONDS, *_OTHER_TIMES, "db", "deg", "degrees"}
 _THOUSANDS = r"[+-]?[1-9]\d{{0,2}}({0}\d{{3}})+"
 
 
 @dataclass(frozen=True)
 class Dialect:
-    """`names` are the header's cells in fbpick's spelling; `header_line` counts from 1."""
+    """`names` are the header's cells in fbpick's spelling; `header_line` counts from 1.
+
+    A row of units under the names is the header's last line, and may give `length_unit`.
+    """
 
     path: Path
     encoding: str
@@ -38,6 +48,7 @@ class Dialect:
     header_line: int
     names: tuple[str, ...]
     decimal_marks: dict[str, str]  # by column: a sheet filled in by hand may mix them
+    length_unit: str = ""
 
     def rows(self, lines: Sequence[str]) -> list[list[str]]:
         """Lines as lists of cells."""
@@ -79,10 +90,29 @@ def sniff(path: Path, needed: Sequence[Sequence[str]], remedy: str) -> Dialect:
                 }
                 usual = _decimal_mark([cell for row in body for cell in row], separator)
                 marks = {name: _evident_mark(cells) or usual for name, cells in columns.items()}
-                return Dialect(path, encoding, separator, number, names, marks)
+                skipped, unit = _units_row(path, names, body)
+                return Dialect(path, encoding, separator, number + skipped, names, marks, unit)
     first = next(line for line in lines if line.strip())[:80]
     sets = ", or ".join(" + ".join(wanted) for wanted in needed)
     raise InputError(f"{path}: no header row has the columns {sets}. It begins {first!r}. {remedy}")
+
+
+def _units_row(path: Path, names: Sequence[str], body: list[list[str]]) -> tuple[int, str]:
+    """How many lines a row of units adds to the header, and the unit that it gives lengths."""
+    count, row = next(((n, row) for n, row in enumerate(body, 1) if "".join(row).strip()), (0, []))
+    cells = [cell.strip(" \t()[]{}.").lower() for cell in row]
+    if _numbers(row) or not _UNITS & set(cells):
+        return 0, ""
+    units = dict(zip(names, cells, strict=False))
+    for name, unit in units.items():
+        if name.endswith("_ms") and unit in _OTHER_TIMES:
+            raise InputError(
+                f"{path}: its row of units gives {name} in {unit}. Convert that column to ms."
+            )
+    lengths = {_LENGTH_UNITS[unit] for unit in cells if unit in _LENGTH_UNITS}
+    if len(lengths) > 1:
+        raise InputError(f"{path}: its row of units mixes feet and metres. Convert to one of them.")
+    return count, "".join(lengths)
 
 
 def _rows(lines: Sequence[str], separator: str) -> list[list[str]]:

@@ -93,7 +93,14 @@ class PickTable:
                     f"{self.path}: a row has the status {odd.pop()!r}, not one of "
                     f"{', '.join(STATUS_NAMES)}. Correct it, or pick again if the file is cut."
                 )
+        if name == "file":  # CSV puts ./ before a name that a spreadsheet would run as a formula
+            return pc.replace_substring_regex(column, r"^\./", "")
         return pc.ascii_lower(column) if name == "flags" else column
+
+
+def stored_name(path: Path) -> str:
+    """A file's name as the `file` column has it, with ? for bytes that are not UTF-8."""
+    return path.name.encode(errors="replace").decode()
 
 
 def open_picks(path: Path, config: Config) -> PickTable:
@@ -113,6 +120,8 @@ def open_picks(path: Path, config: Config) -> PickTable:
     if is_binary and path.suffix.lower() not in (".csv", ".xlsx", ".xls"):
         return _headers(path, config)
     dialect = sniff(path, _NEEDED, _REMEDY)
+    if config.input.length_unit == "auto" and dialect.length_unit:
+        config = replace(config, input=replace(config.input, length_unit=dialect.length_unit))
     return PickTable(path, dialect.names, config, lambda names: text_blocks(dialect, names))
 
 
@@ -123,7 +132,9 @@ def _parquet(path: Path, config: Config) -> PickTable:
         return InputError(f"{path}: a damaged Parquet file ({error}). Copy it or pick again.")
 
     try:
-        stored = {name.lower(): name for name in pyarrow.parquet.read_schema(path).names}
+        # Arrow cannot open a path that is not UTF-8, but takes an open file.
+        with path.open("rb") as raw:
+            stored = {name.lower(): name for name in pyarrow.parquet.read_schema(raw).names}
     except (OSError, pa.ArrowException) as error:
         raise damaged(error) from None
     if not any(set(needed) <= set(stored) for needed in _NEEDED):
@@ -132,7 +143,7 @@ def _parquet(path: Path, config: Config) -> PickTable:
     def read(names: Sequence[str]) -> Iterator[Any]:
         names = [name for name in names if name in stored]
         try:
-            with pyarrow.parquet.ParquetFile(path, pre_buffer=False) as file:
+            with path.open("rb") as raw, pyarrow.parquet.ParquetFile(raw, pre_buffer=False) as file:
                 for batch in file.iter_batches(1 << 18, columns=[stored[name] for name in names]):
                     yield pa.table({name: batch[stored[name]] for name in names})
         except (OSError, pa.ArrowException) as error:
@@ -157,7 +168,8 @@ def _headers(path: Path, config: Config) -> PickTable:
         raise InputError(
             f"{path}: the headers of traces {start:,} to {stop - 1:,} do not all hold picks at byte "
             f"{config.output.time_byte}. Pick it with --in-place, or set output.time_byte and its "
-            "kin to where the picks are."
+            "kin to where the picks are. For another program's times, add --set "
+            "output.flags_byte=none --set output.snr_byte=none."
         )
 
     def read(names: Sequence[str]) -> Iterator[Any]:
