@@ -12,6 +12,7 @@ from fbpick.config.schema import Config
 from fbpick.denoising.groups import Denoising, denoised
 from fbpick.errors import ConfigError, InputError
 from fbpick.io import atomic
+from fbpick.io.seismic.container import refuse_rewriting
 from fbpick.io.seismic.layout import Layout, ordered_type
 from fbpick.io.seismic.readers import DirectReader
 from fbpick.io.seismic.samples import to_ibm
@@ -44,6 +45,7 @@ def denoise_survey(
             f"{path}: denoise takes one SEG-Y or SU file. Give a folder's files one by one, and "
             f"convert SEG-2 first."
         )
+    refuse_rewriting(layout)
     for output in outputs.values():
         refuse_other_container(output, layout)
     survey.log_warnings()
@@ -78,7 +80,7 @@ def denoise_survey(
 def _copy_file_header(layout: Layout, file: BinaryIO) -> None:
     copy_bytes(layout.path, 0, layout.data_start, file.write)
     if layout.container == "segy":
-        file.seek(_FORMAT_CODE_AT)
+        file.seek(layout.label_bytes + _FORMAT_CODE_AT)
         code = 1 if layout.sample_format == "ibm32" else 5
         file.write(struct.pack(">H" if layout.byte_order == "big" else "<H", code))
         file.seek(layout.data_start)

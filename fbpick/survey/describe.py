@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from fbpick.gather import GEOMETRY_COLUMNS
-from fbpick.io.seismic.probe import TEXT_BYTES, text_header
+from fbpick.io.seismic.foreign import text_header
+from fbpick.io.seismic.peek import opened
+from fbpick.io.seismic.probe import TEXT_BYTES
 from fbpick.io.seismic.source import Source
 from fbpick.survey.survey import Survey
 
@@ -75,8 +77,8 @@ def describe_survey(survey: Survey, report: Callable[[int, int], None] | None) -
 def _text_lines(source: Source) -> list[str]:
     if source.layout.container != "segy":
         return []
-    with source.layout.path.open("rb") as file:
-        text = text_header(file.read(TEXT_BYTES)) or ""
+    with opened(source.layout.path) as peek:
+        text = text_header(peek.read(source.layout.label_bytes, TEXT_BYTES)) or ""
     text = "".join(character if character.isprintable() else " " for character in text)
     lines = (text[start : start + 80].rstrip() for start in range(0, len(text), 80))
     return [line for line in lines if line[3:].strip()]

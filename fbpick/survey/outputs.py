@@ -12,6 +12,7 @@ from fbpick.errors import ConfigError, OutputError
 from fbpick.io.atomic import atomic_path, publish
 from fbpick.io.headers import in_place
 from fbpick.io.headers.header_picks import HeaderPicks
+from fbpick.io.seismic.container import refuse_rewriting
 from fbpick.io.seismic.layout import Layout
 from fbpick.io.seismic.readers import DirectReader
 from fbpick.io.seismic.source import Source
@@ -27,6 +28,7 @@ from fbpick.survey.work import Encoder
 TABLE_SUFFIXES = (".csv", ".parquet")
 COPY_SUFFIXES = {".sgy": "segy", ".segy": "segy", ".su": "su"}
 _COPY_BYTES = 1 << 20
+_HEADER_NAMES = (b"SEG00000", "SEG00000".encode("cp037"))
 _CHECKED_FIRST = 256
 _LAYOUT_KEYS = ("time_byte", "time_type", "snr_byte", "flags_byte")
 
@@ -127,6 +129,7 @@ class _HeaderOutput(Output):
                 f"{survey.path}: picks go into the headers of one SEG-Y or SU file, not of a "
                 "folder or a SEG-2 file. Write a table, as with -o picks.csv."
             )
+        refuse_rewriting(source.layout)
         self.layout, self.reader = source.layout, DirectReader(source.layout, source.settings)
         self.codec = HeaderPicks(source.layout, config.output)
         self.encode = _HeaderEncoder(self.codec)
@@ -158,6 +161,14 @@ class _HeaderOutput(Output):
         if is_foreign.any() and not (self.overwrite or self.has_own_picks):
             words = self.config.output.words().values()
             places = ", ".join(f"{word.byte}-{word.byte + word.size - 1}" for word in sorted(words))
+            name = headers[np.argmax(is_foreign), 232:].tobytes()
+            if name in _HEADER_NAMES and self.codec.byte_columns[-1] >= 232:
+                raise OutputError(
+                    f"{self.layout.path}: header bytes 233-240 hold SEG00000, revision 2's name "
+                    f"for the trace header, and picks go into {places}. The name is optional: add "
+                    "--overwrite to replace it, or choose free bytes with output.time_byte, "
+                    "output.snr_byte and output.flags_byte."
+                )
             raise OutputError(
                 f"{self.layout.path}: header bytes {places} of trace "
                 f"{start + int(np.argmax(is_foreign)):,} hold something other than fbpick's picks. "

@@ -10,6 +10,8 @@ from fbpick.batch import Batch
 from fbpick.config.schema import Config
 from fbpick.errors import InputError, unreadable
 from fbpick.evidence import Evidence
+from fbpick.io.seismic.foreign import TextFileError
+from fbpick.io.seismic.peek import unpacked_name
 from fbpick.io.seismic.source import SEISMIC_SUFFIXES, Source, open_source
 from fbpick.survey.geometry_checks import check_geometry, read_side_files
 
@@ -98,7 +100,10 @@ def survey_files(path: Path) -> list[Path]:
         files = [
             file
             for file in path.iterdir()
-            if file.suffix.lower() in SEISMIC_SUFFIXES and not file.name.startswith(".")
+            if unpacked_name(file).suffix.lower() in SEISMIC_SUFFIXES
+            and not file.name.startswith(".")
+            # A gzip file beside its unpacked copy would give each shot twice.
+            and (unpacked_name(file) == file or not unpacked_name(file).exists())
         ]
     except OSError as error:
         raise unreadable(path, error) from None
@@ -119,12 +124,20 @@ def _probed(path: Path, config: Config) -> Survey:
     files = survey_files(path)
     if files == [path]:
         return Survey(path, [open_source(path, config.input)])
-    sources, skipped = [], {}
+    sources, skipped, texts = [], {}, []
     for file in files:
         try:
             sources.append(open_source(file, config.input))
+        except TextFileError:
+            texts.append(file.name)
         except InputError as error:
             skipped[str(file)] = str(error)
+    if texts:
+        listed = ", ".join(texts[:5]) + " and more" * (len(texts) > 5)
+        if sources:
+            sources[0].findings.warnings.append(f"text files in its folder are skipped: {listed}.")
+        elif not skipped:
+            raise InputError(f"{path}: it has only text files ({listed}). Give the seismic files.")
     if not sources:
         raise InputError(
             f"{path}: no file in this folder can be read. The first: {next(iter(skipped.values()))}"

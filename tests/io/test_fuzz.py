@@ -1,5 +1,6 @@
 """Damaged files end in picks or in an fbpick error, with every array access checked."""
 
+import gzip
 import os
 import subprocess
 import sys
@@ -33,7 +34,7 @@ def test_with_bounds_checks():
         command, env=environment, cwd=ROOT, capture_output=True, text=True, timeout=480
     )
     assert done.returncode == 0, done.stdout[-5000:]
-    assert "4 passed" in done.stdout
+    assert "5 passed" in done.stdout
 
 
 @checked
@@ -49,6 +50,14 @@ def clean_file(kind):
     traces, words, _ = small_survey()
     if kind == "su":
         return trace_records(traces, words, "<").tobytes()
+    if kind == "gz":
+        return gzip.compress(clean_file("sgy"), mtime=0)
+    if kind == "uneven":
+        return clean_file("sgy") + trace_records(traces[:, :200], words).tobytes()
+    if kind == "extended":
+        binary = {3501: ("H", 0x0200), 3507: ("i", 1), 3529: ("i", -1)}
+        named = words | {473: 0x53454730, 477: 0x30303031}  # SEG00001
+        return write_segy("clean", traces, named, binary=binary, extra_headers=1).read_bytes()
     if kind == "dat":
         keys = [{"SAMPLE_INTERVAL": 0.002, "DELAY": 0, "RECEIVER_LOCATION": x} for x in range(32)]
         return write_seg2("clean", traces[:32], keys).read_bytes()
@@ -82,7 +91,25 @@ def test_mutated_headers(kind, preset, data):
 
 @checked
 @settings(max_examples=60)
-@given(st.sampled_from(["sgy", "su", "dat"]), st.floats(0, 1))
+@given(st.sampled_from(["gz", "uneven", "extended"]), st.booleans(), st.data())
+def test_mutated_gzip_lengths_and_extensions(kind, is_packed_after, data):
+    content = bytearray(clean_file(kind))
+    places = {
+        "gz": [*range(40), len(content) // 2, *range(len(content) - 8, len(content))],
+        "uneven": [3600 + 1440 * trace + word for trace in (0, 1, 95, 96) for word in (114, 116)],
+        "extended": [*BINARY_WORDS, 3512, *range(3840, 4000, 4)],
+    }[kind]
+    changes = st.lists(st.tuples(st.sampled_from(places), BYTES), min_size=1, max_size=4)
+    for place, new in data.draw(changes):
+        content[place : place + len(new)] = new
+    Path("bad.sgy").write_bytes(gzip.compress(content, 1) if is_packed_after else content)
+    with suppress(fbpick.FbpickError):
+        run_within_memory("bad.sgy", "picking")
+
+
+@checked
+@settings(max_examples=60)
+@given(st.sampled_from(["sgy", "su", "dat", "gz", "uneven", "extended"]), st.floats(0, 1))
 def test_cut_files(kind, share):
     content = clean_file(kind)
     Path(f"bad.{kind}").write_bytes(content[: int(share**3 * len(content))])

@@ -117,10 +117,11 @@ def test_a_cut_file_or_trailing_bytes(twin, survey, change):
     np.testing.assert_allclose(table["time_ms"][:64], twin["time_ms"][:64], atol=0.3)
 
 
-def test_traces_of_varying_length(survey, traces, words):
+def test_traces_of_varying_length(twin, survey, traces, words):
     shorter = trace_records(traces[:, :200], words).tobytes()
     survey.write_bytes(survey.read_bytes() + shorter)
-    refused(survey, "varying length", "trace 96")
+    assert "trace 96" in inspected(survey)["warnings"][0]
+    assert len(picked(survey)["trace"]) == 2 * len(twin["trace"])
 
 
 def test_revision_2_headers(twin, traces, words):

@@ -1,10 +1,7 @@
 """Finds how long a file's traces are, by testing each header's claim against the whole file."""
 
-import os
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
-from typing import BinaryIO, NoReturn
 
 import numpy as np
 
@@ -12,23 +9,13 @@ from fbpick.config.schema import Input
 from fbpick.errors import InputError
 from fbpick.gather import MAX_SAMPLES
 from fbpick.io.seismic.layout import Findings, ordered_type
+from fbpick.io.seismic.lengths import Walk, walk_lengths
+from fbpick.io.seismic.peek import Peek
 from fbpick.segy_fields import TRACE_WORDS, Word
 
 _SAMPLED_HEADERS = 12
-_MOST_WALKED_TRACES = 64
-
-
-class Peek:
-    """Small reads from anywhere in an open file."""
-
-    def __init__(self, path: Path, file: BinaryIO) -> None:
-        self.path, self.descriptor = path, file.fileno()
-        self.size = os.fstat(self.descriptor).st_size
-
-    def read(self, start: int, count: int) -> bytes:
-        """Up to `count` bytes: fewer where the file ends."""
-        count = min(count, self.size - start)
-        return os.pread(self.descriptor, count, start) if count > 0 else b""
+# A two-byte count wraps round at this many samples.
+_WRAP = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -43,6 +30,7 @@ class Framing:
     sample_bytes: int
     samples: int
     count_word: Word = TRACE_WORDS["samples"]
+    walk: Walk | None = None  # only where lengths differ; `samples` is then the longest
 
     @property
     def trace_bytes(self) -> int:
@@ -52,12 +40,21 @@ class Framing:
     @property
     def traces(self) -> int:
         """How many whole traces there are."""
+        if self.walk:
+            return self.walk.traces
         return max(self.end - self.start, 0) // self.trace_bytes
+
+    @property
+    def spare_bytes(self) -> int:
+        """How many bytes follow the last whole trace."""
+        if self.walk:
+            return self.end - self.walk.end
+        return (self.end - self.start) % self.trace_bytes
 
     @property
     def fits(self) -> bool:
         """Whether the traces fill the file exactly."""
-        return self.traces > 0 and (self.end - self.start) % self.trace_bytes == 0
+        return self.traces > 0 and self.spare_bytes == 0
 
     def word_at(self, position: int, word: Word) -> int:
         """A word of the header that starts at `position`, or 0 past the file's end."""
@@ -74,6 +71,9 @@ class Framing:
 
     def sampled_word(self, word: Word) -> list[int]:
         """A header word on each of the sampled traces."""
+        if self.walk:
+            runs = self.walk.runs[:: -(-len(self.walk.runs) // _SAMPLED_HEADERS)]
+            return [self.word_at(run.byte, word) for run in runs]
         return [self.word_at(self.start + i * self.trace_bytes, word) for i in self.sampled_traces]
 
     @cached_property
@@ -84,24 +84,39 @@ class Framing:
     @property
     def is_steady(self) -> bool:
         """Whether those agree with each other. A blank header, as on a dead trace, may pass."""
-        return set(self.counts) <= {self.counts[0], 0}
+        return bool(self.walk) or set(self.counts) <= {self.counts[0], 0}
+
+    @property
+    def is_echoed(self) -> bool:
+        """Whether several headers all give one count, be it right or stale."""
+        return len(self.counts) > 1 and self.counts[0] != 0 and len(set(self.counts)) == 1
 
     @property
     def is_confirmed(self) -> bool:
         """Whether later headers are where this guess puts them, and give its sample count."""
-        agreeing = self.counts.count(self.samples)
+        agreeing = self.counts.count(
+            self.samples % _WRAP if self.count_word.size == 2 else self.samples
+        )
         return self.is_steady and agreeing >= max(2, len(self.counts) / 2)
 
     @property
-    def rank(self) -> tuple[bool, ...]:
+    def rank(self) -> tuple[int, ...]:
         """Orders guesses from the least to the best supported."""
         has_echo = self.counts[0] != 0 and self.counts[1:2] == self.counts[:1]
-        return self.is_confirmed, self.fits and self.is_steady, has_echo, self.fits, self.traces > 0
+        # A guess that steps over every other header fits too, so the one with more traces wins.
+        proven = self.traces if self.fits and self.is_echoed else 0
+        is_whole = self.fits and self.is_steady
+        return proven, self.is_confirmed, is_whole, has_echo, self.fits, self.traces > 0
 
     def candidates(self, settings: Input) -> list["Framing"]:
         """This start with each claimed sample count, the best supported first."""
         word = settings.words()["samples"]
         claims = [self.samples, self.word_at(self.start, word)]
+        claims += [
+            count
+            for count in range(claims[1] % _WRAP + _WRAP, MAX_SAMPLES + 1, _WRAP)
+            if self._has_wrapped(count, claims[1], word)
+        ]
         if settings.samples != "auto":
             claims = [settings.samples]
         guesses = [
@@ -110,6 +125,11 @@ class Framing:
             if 0 < count <= MAX_SAMPLES
         ]
         return sorted(guesses, key=lambda guess: guess.rank, reverse=True)
+
+    def _has_wrapped(self, samples: int, stated: int, word: Word) -> bool:
+        """Whether the first trace may be this long, though its header holds only `stated`."""
+        after = self.start + self.header_bytes + samples * self.sample_bytes
+        return stated != 0 and (after == self.end or self.word_at(after, word) == stated)
 
 
 def choose_framing(frames: list[Framing], settings: Input, findings: Findings) -> Framing:
@@ -126,15 +146,19 @@ def choose_framing(frames: list[Framing], settings: Input, findings: Findings) -
             f"{MAX_SAMPLES:,}. Set input.samples."
         )
     best = max(guesses, key=lambda guess: guess.rank)
-    if settings.samples == "auto":
-        if not (best.is_confirmed and best.fits):
-            for guess in guesses:
-                _refuse_varying_length(guess)
-        if in_trace not in (0, best.samples) or claimed not in (0, best.samples):
-            findings.warnings.append(
-                f"{best.samples:,} samples per trace fit the file best, though {said}. "
-                "input.samples overrides this."
-            )
+    if not (best.fits and (best.is_confirmed or best.is_echoed)):
+        best = _with_own_lengths(frames, best, settings) or best
+    if best.walk:
+        shortest = min(run.samples for run in best.walk.runs)
+        findings.warnings.append(
+            f"traces differ in length, from {shortest:,} to {best.samples:,} samples; the first "
+            f"change is at trace {best.walk.runs[1].trace:,}. Shorter ones are padded with zeros."
+        )
+    elif settings.samples == "auto" and {in_trace, claimed} - {0, best.samples}:
+        findings.warnings.append(
+            f"{best.samples:,} samples per trace fit the file best, though {said}. "
+            "input.samples overrides this."
+        )
     if not best.fits:
         _report_cut(best, said, settings, findings)
     elif not best.is_steady and settings.samples == "auto":
@@ -144,48 +168,39 @@ def choose_framing(frames: list[Framing], settings: Input, findings: Findings) -
         )
     findings.reasons.append(
         f"{best.traces:,} traces of {best.samples:,} samples from byte {best.start:,}: "
-        + ("later trace headers agree" if best.is_confirmed else "that matches the file's size")
+        + (
+            "later trace headers agree"
+            if best.is_confirmed or best.walk
+            else "that matches the file's size"
+        )
     )
     return best
 
 
-def varying_length(path: Path, trace: int, count: int, usual: int) -> NoReturn:
-    """Refuse a file whose traces differ in length."""
-    raise InputError(
-        f"{path}: traces of varying length are not supported: trace {trace:,} has {count:,} "
-        f"samples, the first has {usual:,}. Pad them to one length or split the file; if only "
-        "the headers are wrong, set input.samples."
-    )
-
-
-def _refuse_varying_length(frame: Framing) -> None:
-    """From the first header that differs, see whether the headers' own counts lead on."""
-    usual, word = frame.counts[0], frame.count_word
-    if usual != frame.samples:
-        return
-    pairs = zip(frame.sampled_traces, frame.counts, strict=True)
-    high = next((trace for trace, count in pairs if count != usual), frame.traces)
-    low = max((trace for trace in frame.sampled_traces if trace < high), default=0)
-    while high - low > 1:
-        middle = (low + high) // 2
-        if frame.word_at(frame.start + middle * frame.trace_bytes, word) == usual:
-            low = middle
-        else:
-            high = middle
-    position = frame.start + high * frame.trace_bytes
-    differing = frame.word_at(position, word)
-    for _ in range(_MOST_WALKED_TRACES):
-        count = frame.word_at(position, word)
-        position += frame.header_bytes + count * frame.sample_bytes
-        if count <= 0 or position > frame.end:
-            return
-        if position == frame.end:
-            break
-    varying_length(frame.peek.path, high, differing, usual)
+def _with_own_lengths(frames: list[Framing], best: Framing, settings: Input) -> Framing | None:
+    """The division by each trace's own count, where those differ and lead to the file's end."""
+    words, cut = settings.words(), None
+    for frame in frames:
+        first = frame.word_at(frame.start, words["samples"])
+        if not 0 < first <= MAX_SAMPLES:
+            continue
+        frame = replace(frame, samples=first, count_word=words["samples"])
+        walk = walk_lengths(frame, words["interval"])
+        if not walk or len(walk.runs) < 2:
+            continue
+        frame = replace(frame, samples=max(run.samples for run in walk.runs), walk=walk)
+        if settings.samples not in ("auto", frame.samples):
+            continue
+        if frame.fits:
+            return frame
+        # Without an exact end, only lengths that repeat show that real headers were followed.
+        if walk.traces >= 2 * len(walk.runs) and not (best.fits and best.is_steady):
+            cut = cut or frame
+    return cut
 
 
 def _report_cut(frame: Framing, said: str, settings: Input, findings: Findings) -> None:
-    path, spare = frame.peek.path, (frame.end - frame.start) % frame.trace_bytes
+    path, spare = frame.peek.path, frame.spare_bytes
     if settings.samples != "auto" and not frame.is_steady and not settings.allow_cut:
         raise InputError(
             f"{path}: input.samples is {frame.samples:,}, which does not fit it ({said}). Correct "

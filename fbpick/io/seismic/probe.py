@@ -7,20 +7,28 @@ against the file's size, and names the setting to use where they leave a doubt.
 import re
 import struct
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from fbpick.config.schema import Input
 from fbpick.errors import InputError
-from fbpick.io.seismic.framing import Framing, Peek, choose_framing
+from fbpick.io.seismic.extension import EXTENDED_BYTES, first_extension_word
+from fbpick.io.seismic.foreign import text_header
+from fbpick.io.seismic.framing import Framing, choose_framing
+from fbpick.io.seismic.lags import check_time_zero
 from fbpick.io.seismic.layout import Findings, Layout
+from fbpick.io.seismic.lengths import walk_lengths
+from fbpick.io.seismic.peek import Peek
 from fbpick.io.seismic.samples import check_float_label
 from fbpick.segy_fields import FORMAT_CODES, TRACE_HEADER_BYTES, sample_bytes
 
 TEXT_BYTES = 3200
 FILE_HEADER_BYTES = 3600
+_LABEL_BYTES = 128
 _MOST_TEXT_HEADERS = 1000
 _MOST_EXTRA_TRACE_HEADERS = 255
+_ENCODINGS = ("latin-1", "cp037")
 _LARGEST_INTERVAL_US = 32767
 
 
@@ -51,27 +59,32 @@ def probe_segy(peek: Peek, settings: Input, findings: Findings) -> Layout:
             f"{peek.path}: at {peek.size:,} bytes it is shorter than a SEG-Y file header, and it "
             "is not SU or SEG-2 either. Check that this is the right file and was copied whole."
         )
-    data = peek.read(0, FILE_HEADER_BYTES)
+    label = _label_bytes(peek)
+    data = peek.read(label, FILE_HEADER_BYTES)
     byte_order = _byte_order(peek, data, settings, findings)
     binary = _BinaryHeader(data, byte_order)
     sample_format = settings.sample_format
     if sample_format == "auto":
         sample_format = FORMAT_CODES[binary.get(3225, "H")]
 
-    claimed, header_bytes, end = binary.get(3221, "H"), TRACE_HEADER_BYTES, peek.size
-    if binary.revision == 2:
-        claimed = max(binary.get(3269, "i"), 0) or claimed
-        header_bytes *= 1 + _extra_trace_headers(peek, binary)
-        trailers = binary.get(3529, "i") * TEXT_BYTES
-        end -= trailers if 0 < trailers < peek.size - FILE_HEADER_BYTES else 0
+    if label:
+        findings.reasons.append(f"a tape label of {label} bytes comes before the file header")
     frames = [
-        Framing(peek, byte_order, start, end, header_bytes, sample_bytes(sample_format), claimed)
-        for start in _data_starts(peek, binary)
+        frame
+        for start in _data_starts(peek, binary, label + FILE_HEADER_BYTES)
+        for frame in _frames(peek, binary, byte_order, start, sample_bytes(sample_format))
     ]
     frame = choose_framing(frames, settings, findings)
+    if binary.revision == 2 and frame.traces < (stated := binary.get(3513, "Q")):
+        findings.warnings.append(
+            f"the binary header counts {stated:,} traces (byte 3513), but the file holds "
+            f"{frame.traces:,}. Unless it is an extract, it is cut short: copy it again."
+        )
+    check_time_zero(frame, binary.revision == 0, settings, findings)
     layout = replace(
         _framed_layout(frame, "segy", sample_format, binary, settings, findings),
         revision=binary.revision,
+        label_bytes=label,
         length_unit="ft" if binary.get(3255, "H") == 2 else "m",
     )
     if settings.sample_format == "auto":
@@ -95,6 +108,8 @@ def probe_su(peek: Peek, settings: Input, findings: Findings, is_expected: bool)
     if not is_expected:
         likely = [frame for frame in likely if frame.is_steady and _has_plain_floats(frame)]
     if not likely:
+        likely = [frame for best in counted for frame in best if _has_own_lengths(frame, settings)]
+    if not likely:
         raise NotThisContainerError(
             f"{peek.path}: its sample count (trace header byte 115) does not match its size in "
             "either byte order, so it is not a whole SU file. If it is SEG-Y, set "
@@ -105,17 +120,16 @@ def probe_su(peek: Peek, settings: Input, findings: Findings, is_expected: bool)
         f"SU, {likely[0].byte_order}-endian: the trace headers line up that way"
     )
     frame = choose_framing(likely[:1], settings, findings)
+    check_time_zero(frame, False, settings, findings)
     return _framed_layout(frame, "su", sample_format, None, settings, findings)
 
 
-def text_header(data: bytes) -> str | None:
-    """The text of a 3200-byte header in ASCII or EBCDIC, or None where it is not text."""
-
-    def legibility(text: str) -> int:
-        return len(re.findall(r"[A-Za-z0-9 .,:\0\r\n-]", text))
-
-    text = max(data.decode("latin-1"), data.decode("cp037"), key=legibility)
-    return text if legibility(text) > 0.6 * len(data) else None
+def _has_own_lengths(frame: Framing, settings: Input) -> bool:
+    """Whether the traces' own sample counts lead exactly to the file's end."""
+    if not frame.traces or not _has_plain_floats(frame):
+        return False
+    walk = walk_lengths(frame, settings.words()["interval"])
+    return walk is not None and len(walk.runs) > 1 and walk.end == frame.end
 
 
 def _has_plain_floats(frame: Framing) -> bool:
@@ -153,35 +167,94 @@ def _byte_order(peek: Peek, data: bytes, settings: Input, findings: Findings) ->
     )
 
 
-def _extra_trace_headers(peek: Peek, binary: _BinaryHeader) -> int:
-    """Revision 2.0 counts them in four bytes, and 2.1 in two."""
-    for count in (binary.get(3507, "i"), binary.get(3507, "h")):
-        if 0 <= count <= _MOST_EXTRA_TRACE_HEADERS:
-            return count
-    raise InputError(
-        f"{peek.path}: byte 3507 claims {count:,} extra headers for each trace; the limit is "
-        f"{_MOST_EXTRA_TRACE_HEADERS}. The binary header is damaged: export the file again."
-    )
+def _label_bytes(peek: Peek) -> int:
+    """The size of a tape label: known by its revision field, or by where the format code is."""
+    head = peek.read(0, _LABEL_BYTES + FILE_HEADER_BYTES)
+    if len(head) < _LABEL_BYTES + FILE_HEADER_BYTES:
+        return 0
+
+    def has_code(start: int) -> bool:
+        headers = (_BinaryHeader(head[start:], order) for order in ("big", "little"))
+        return any(header.get(3225, "H") in FORMAT_CODES for header in headers)
+
+    if has_code(0):
+        return 0
+    is_named = any(re.match(r".{4}SY\d\.\d", head[:9].decode(code)) for code in _ENCODINGS)
+    is_shifted = has_code(_LABEL_BYTES) and b"\0" not in head[TEXT_BYTES:][:_LABEL_BYTES]
+    return _LABEL_BYTES if is_named or is_shifted else 0
 
 
-def _data_starts(peek: Peek, binary: _BinaryHeader) -> list[int]:
-    """Where the first trace may start, the likeliest first."""
+def _frames(
+    peek: Peek, binary: _BinaryHeader, byte_order: str, start: int, size: int
+) -> list[Framing]:
+    """Each layout that the headers allow for traces from `start`, the likeliest first."""
+    claimed = binary.get(3221, "H")
+    if binary.revision != 2:
+        return [Framing(peek, byte_order, start, peek.size, TRACE_HEADER_BYTES, size, claimed)]
+    claimed = max(binary.get(3269, "i"), 0) or claimed
+    first = peek.read(start, EXTENDED_BYTES)
+    extras = _extra_trace_headers(peek, binary)
+    if own := int(first_extension_word(first, "extensions", byte_order)):
+        extras.append(min(own, _MOST_EXTRA_TRACE_HEADERS))
+    claims = [int(first_extension_word(first, "samples", byte_order)) or claimed, claimed]
+    ends, frames = _data_ends(peek, binary, start), []
+    for extra, samples in product(dict.fromkeys(extras), dict.fromkeys(claims)):
+        header_bytes = TRACE_HEADER_BYTES * (1 + extra)
+        frame = Framing(peek, byte_order, start, peek.size, header_bytes, size, samples)
+        counted = start + binary.get(3513, "Q") * frame.trace_bytes
+        has_trailers = start < counted <= peek.size and (peek.size - counted) % TEXT_BYTES == 0
+        is_counted = binary.get(3529, "i") == -1 and has_trailers
+        frames += [replace(frame, end=end) for end in ([counted] if is_counted else ends)]
+    return frames
+
+
+def _extra_trace_headers(peek: Peek, binary: _BinaryHeader) -> list[int]:
+    """Revision 2.0 counts them in four bytes. Revision 2.1 uses two, and then a survey type."""
+    counts = [binary.get(3507, "I"), binary.get(3507, "H")]
+    if 1 in binary.data[3500:3502]:
+        counts.reverse()
+    if min(counts) > _MOST_EXTRA_TRACE_HEADERS:
+        raise InputError(
+            f"{peek.path}: byte 3507 claims {counts[0]:,} extra headers for each trace; the limit "
+            f"is {_MOST_EXTRA_TRACE_HEADERS}. The binary header is damaged: export the file again."
+        )
+    return [count for count in counts if count <= _MOST_EXTRA_TRACE_HEADERS]
+
+
+def _data_ends(peek: Peek, binary: _BinaryHeader, start: int) -> list[int]:
+    """Where the traces may end and revision 2's trailer begin. A count of -1 means unknown."""
+    count, room = binary.get(3529, "i"), (peek.size - start - 1) // TEXT_BYTES
+    if count != -1:
+        return [peek.size - count * TEXT_BYTES if 0 < count <= room else peek.size]
+    stanza = text = peek.size
+    for blocks in range(1, min(room, _MOST_TEXT_HEADERS) + 1):
+        place = peek.size - blocks * TEXT_BYTES
+        lines = [peek.read(place, 80).decode(code) for code in _ENCODINGS]
+        if any(re.match(r"\(\([ -~]{3}", line) for line in lines):
+            stanza = place
+        if text == place + TEXT_BYTES and any(re.fullmatch(r"[ -~\r\n]+", line) for line in lines):
+            text = place
+    return list(dict.fromkeys([stanza, text, peek.size]))
+
+
+def _data_starts(peek: Peek, binary: _BinaryHeader, after: int) -> list[int]:
+    """Where the first trace may start, the likeliest first. The file header ends at `after`."""
     count = binary.get(3505, "h")
     if count == -1:
-        count = _count_text_headers(peek)
-    starts = [FILE_HEADER_BYTES + count * TEXT_BYTES, FILE_HEADER_BYTES]
+        count = _count_text_headers(peek, after)
+    starts = [after + count * TEXT_BYTES, after]
     if binary.revision == 2:
-        starts.insert(0, binary.get(3521, "Q"))
-    starts = [start for start in dict.fromkeys(starts) if FILE_HEADER_BYTES <= start <= peek.size]
-    after_header = text_header(peek.read(FILE_HEADER_BYTES, TRACE_HEADER_BYTES)) or "\0"
+        starts.insert(0, after - FILE_HEADER_BYTES + binary.get(3521, "Q"))
+    starts = [start for start in dict.fromkeys(starts) if after <= start <= peek.size]
+    after_header = text_header(peek.read(after, TRACE_HEADER_BYTES)) or "\0"
     # Text after the file header bears the count out; otherwise the count may be junk.
     return starts[:-1] if len(starts) > 1 and "\0" not in after_header else starts
 
 
-def _count_text_headers(peek: Peek) -> int:
-    for index in range(min(_MOST_TEXT_HEADERS, (peek.size - FILE_HEADER_BYTES) // TEXT_BYTES)):
-        block = peek.read(FILE_HEADER_BYTES + index * TEXT_BYTES, TEXT_BYTES)
-        for encoding in ("latin-1", "cp037"):
+def _count_text_headers(peek: Peek, start: int) -> int:
+    for index in range(min(_MOST_TEXT_HEADERS, (peek.size - start) // TEXT_BYTES)):
+        block = peek.read(start + index * TEXT_BYTES, TEXT_BYTES)
+        for encoding in _ENCODINGS:
             if "((seg:endtext))" in block.decode(encoding).lower().replace(" ", ""):
                 return index + 1
     return 0
@@ -198,7 +271,15 @@ def _framed_layout(
     intervals = frame.sampled_word(settings.words()["interval"])
     # Where later headers are junk, only the first is believed.
     in_traces = next((value for value in intervals[: None if frame.is_steady else 1] if value), 0)
-    is_checked = settings.dt_ms == "auto" and frame.is_steady and _is_interval(in_traces)
+    extended = _extension_interval_us(frame, settings)
+    if extended and settings.dt_ms == "auto":
+        findings.reasons.append(f"interval {extended:g} us: from trace header extension 1")
+        dt_ms = extended / 1e3
+    else:
+        dt_ms = _interval_ms(frame.peek, binary, in_traces, settings, findings)
+    is_believed = extended or _is_interval(in_traces) or in_traces == round(1e3 * dt_ms)
+    is_checked = settings.dt_ms == "auto" and frame.is_steady and is_believed
+    is_counted = frame.is_confirmed and settings.samples == "auto" and not frame.walk
     return Layout(
         frame.peek.path,
         container,
@@ -206,12 +287,22 @@ def _framed_layout(
         sample_format,
         frame.samples,
         frame.traces,
-        _interval_ms(frame.peek, binary, in_traces, settings, findings),
+        dt_ms,
         frame.start,
         frame.header_bytes,
-        samples_word=frame.samples if frame.is_confirmed and settings.samples == "auto" else 0,
-        interval_word=in_traces if is_checked else 0,
+        samples_word=frame.samples if is_counted else 0,
+        interval_word=(extended or in_traces) if is_checked else 0,
+        runs=frame.walk.runs if frame.walk else (),
     )
+
+
+def _extension_interval_us(frame: Framing, settings: Input) -> float:
+    """The interval in the first trace's header extension 1, or 0."""
+    if frame.header_bytes < EXTENDED_BYTES or "interval" in dict(settings.header_bytes):
+        return 0
+    first = frame.peek.read(frame.start, EXTENDED_BYTES)
+    interval_us = first_extension_word(first, "interval", frame.byte_order)
+    return interval_us if 1e-3 <= interval_us <= 1e9 else 0
 
 
 def _is_interval(microseconds: float) -> bool:
@@ -238,6 +329,9 @@ def _interval_ms(
     claims = {"binary header": binary.get(3217, "H")} if binary else {}
     claims["trace header"] = in_traces
     valid = {value for value in claims.values() if _is_interval(value)}
+    # Past 32,767 a lone value may be a negative one. Headers that agree are read as unsigned.
+    if set(claims.values()) == {in_traces} and in_traces > 0:
+        valid = {in_traces}
     said = " and ".join(f"the {place} says {value}" for place, value in claims.items())
     if len(valid) != 1:
         raise InputError(

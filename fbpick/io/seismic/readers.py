@@ -9,7 +9,9 @@ import numpy as np
 from fbpick.batch import PIECE_BYTES, Columns, Samples, decoded
 from fbpick.config.schema import Input
 from fbpick.errors import InputError, unreadable
+from fbpick.io.seismic.extension import EXTENDED_BYTES, extension_word, overridden
 from fbpick.io.seismic.layout import Layout, word_column
+from fbpick.io.seismic.peek import opened
 from fbpick.io.seismic.samples import stored_samples
 from fbpick.picks import join_columns
 from fbpick.segy_fields import TRACE_HEADER_BYTES
@@ -29,31 +31,38 @@ class DirectReader:
     """Maps one window of a SEG-Y or SU file at a time, so that only what is used is fetched."""
 
     def __init__(self, layout: Layout, settings: Input) -> None:
-        self.layout, self.places = layout, settings.words()
+        self.layout, self.settings, self.places = layout, settings, settings.words()
         self._start, self._window = 0, np.empty((0, 0), np.uint8)
 
     def records(self, start: int, stop: int) -> np.ndarray:
-        """The bytes of these traces, one row each. The mapping lasts as long as the array."""
+        """The bytes of these traces, one row each. The mapping lasts as long as the array.
+
+        Traces shorter than the longest are padded with zeros.
+        """
         if start < self._start or stop > self._start + len(self._window):
             self._window = np.empty((0, 0), np.uint8)
-            self._start, self._window = start, self._map(start, stop)
+            self._start, self._window = start, self._fetch(start, stop)
         return self._window[start - self._start : stop - self._start]
 
-    def headers(self, start: int, stop: int) -> np.ndarray:
-        """A copy of the standard header bytes of these traces."""
+    def headers(self, start: int, stop: int, size: int = TRACE_HEADER_BYTES) -> np.ndarray:
+        """A copy of the first header bytes of these traces: by default, the standard header."""
         step = max(2 * PIECE_BYTES // self.layout.trace_bytes, 1)
-        out = np.empty((stop - start, TRACE_HEADER_BYTES), np.uint8)
+        out = np.empty((stop - start, size), np.uint8)
         for first in range(start, stop, step):
             last = min(first + step, stop)
-            out[first - start : last - start] = self.records(first, last)[:, :TRACE_HEADER_BYTES]
+            out[first - start : last - start] = self.records(first, last)[:, :size]
         return out
 
     def words(self, start: int, stop: int, names: tuple[str, ...]) -> Columns:
         """The named header words of these traces, as stored."""
-        parts = []
+        parts, size = [], min(self.layout.header_bytes, EXTENDED_BYTES)
         for first in range(start, stop, 1 << 16):
-            headers = self.headers(first, min(first + (1 << 16), stop))
-            parts.append({name: self._word(headers, name) for name in names})
+            headers = self.headers(first, min(first + (1 << 16), stop), size)
+            words = {name: self._word(headers, name) for name in names}
+            if size == EXTENDED_BYTES:
+                self._check_extensions(headers, first)
+                words = overridden(words, headers, self.layout.byte_order, self.settings)
+            parts.append(words)
         return join_columns(parts)
 
     def samples(self, start: int, stop: int) -> Samples:
@@ -67,16 +76,44 @@ class DirectReader:
             return column.astype(np.int64)
         return np.where(np.abs(column) < 1e12, column, 0).astype(np.float64)
 
+    def _check_extensions(self, headers: np.ndarray, first: int) -> None:
+        usual = self.layout.header_bytes // TRACE_HEADER_BYTES - 1
+        counts = extension_word(headers, "extensions", self.layout.byte_order)
+        if len(odd := np.flatnonzero((counts != 0) & (counts != usual))):
+            raise InputError(
+                f"{self.layout.path}: trace {first + odd[0]:,} claims {counts[odd[0]]} header "
+                f"extensions, not {usual}. Export the file with the same number on every trace."
+            )
+
+    def _fetch(self, start: int, stop: int) -> np.ndarray:
+        layout = self.layout
+        if not (layout.runs or layout.is_gzipped):
+            return self._map(start, stop)
+        out = np.zeros((stop - start, layout.trace_bytes), np.uint8)
+        with opened(layout.path) as peek:
+            for first, last in layout.equal_stretches(start, stop):
+                size = layout.byte_of(last) - layout.byte_of(first)
+                data = np.frombuffer(peek.read(layout.byte_of(first), size), np.uint8)
+                if len(data) < size:
+                    raise self._shortened()
+                rows = data.reshape(last - first, -1)
+                out[first - start : last - start, : rows.shape[1]] = rows
+        out.flags.writeable = False  # as a mapping is, so one compiled signature serves both
+        return out
+
+    def _shortened(self) -> InputError:
+        return InputError(
+            f"{self.layout.path}: it became shorter while it was being read. "
+            "Run again when nothing else is writing to it."
+        )
+
     def _map(self, start: int, stop: int) -> np.ndarray:
         first, end = self.layout.byte_of(start), self.layout.byte_of(stop)
         lead = first % mmap.ALLOCATIONGRANULARITY
         try:
             with self.layout.path.open("rb", buffering=0) as file:
                 if os.fstat(file.fileno()).st_size < end:
-                    raise InputError(
-                        f"{self.layout.path}: it became shorter while it was being read. "
-                        "Run again when nothing else is writing to it."
-                    )
+                    raise self._shortened()
                 # Populating reads the window in one request, outside the interpreter lock.
                 flags = mmap.MAP_SHARED | getattr(mmap, "MAP_POPULATE", 0)
                 window = mmap.mmap(
@@ -100,6 +137,8 @@ class SegyioReader(DirectReader):
         try:
             if layout.sample_format.endswith("24"):
                 raise ValueError("it has no 24-bit formats")
+            if layout.runs or layout.is_gzipped or layout.label_bytes:
+                raise ValueError("it reads no gzip, tape labels or traces of varying length")
             with opener(str(layout.path), ignore_geometry=True, endian=layout.byte_order) as file:
                 if (file.tracecount, len(file.samples)) == (layout.traces, layout.samples):
                     traces = file.trace.raw[start:stop]

@@ -6,8 +6,8 @@ import numpy as np
 
 from fbpick.batch import SHORTEST_ROW, Samples
 from fbpick.errors import InputError
-from fbpick.io.seismic.framing import Peek
 from fbpick.io.seismic.layout import Findings, Layout, ordered_type
+from fbpick.io.seismic.peek import Peek
 
 # Of IEEE words read as IBM, about 9% look unnormalised; true IBM writers make none.
 _IEEE_LIKE_SHARE = (0.03, 0.2)
@@ -50,7 +50,7 @@ def check_float_label(peek: Peek, layout: Layout, findings: Findings) -> None:
     """Catch IEEE samples labelled IBM, and the reverse: both read as plausible junk."""
     if layout.sample_format not in ("ibm32", "ieee32"):
         return
-    count = min(layout.samples, 4096)
+    count = min(layout.samples, 4096, *(run.samples for run in layout.runs))
     traces = np.unique(np.linspace(0, layout.traces - 1, 8).astype(np.int64))
     data = b"".join(
         peek.read(layout.byte_of(int(i)) + layout.header_bytes, 4 * count) for i in traces

@@ -5,19 +5,16 @@ Samples are as stored: no descaling factor is applied, since picking does not de
 
 import re
 import struct
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from fbpick.batch import Columns, Samples
 from fbpick.config.schema import Input
-from fbpick.errors import InputError, unreadable
+from fbpick.errors import InputError
 from fbpick.gather import MAX_SAMPLES
-from fbpick.io.seismic.framing import Peek, varying_length
 from fbpick.io.seismic.layout import Findings, Layout, ordered_type
+from fbpick.io.seismic.peek import Peek, opened, unpacked_name
 from fbpick.io.seismic.samples import plain_values
 from fbpick.segy_fields import TRACE_WORDS
 
@@ -31,6 +28,9 @@ _FORMATS = {
     5: ("ieee64", 8),
 }
 _KINDS = {"DEAD": 2, "TEST_DATA": 3, "UPHOLE": 5}
+_LOCATIONS = ("SOURCE_LOCATION", "RECEIVER_LOCATION")
+_LONE_COMMA = re.compile(r"[-+]?\d+,\d+")
+_FEET = ("FEET", "FOOT", "FT")
 _METRES = {"CENTIMETERS": 0.01, "INCHES": 0.0254}
 # Positions become whole numbers of this many to a unit, as under a SEG-Y scalar.
 _PER_UNIT = 10_000
@@ -43,21 +43,54 @@ class _Trace(NamedTuple):
     keys: dict[str, str]
 
     def numbers(self, key: str) -> list[float]:
-        found = re.findall(r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?", self.keys.get(key, ""))
+        text = self.keys.get(key, "")
+        if key in _LOCATIONS and self._has_separating_commas(text):
+            text = text.replace(",", " ")
+        found = re.findall(r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?", text)
         values = [float(text.replace(",", ".")) for text in found]
         return [value if abs(value) < 1e12 else 0.0 for value in values]
 
     def number(self, key: str, otherwise: float = 0.0) -> float:
         return (self.numbers(key) or [otherwise])[0]
 
+    @property
+    def has_decimal_commas(self) -> bool:
+        return "," in self.keys.get("SAMPLE_INTERVAL", "")
+
+    def _has_separating_commas(self, text: str) -> bool:
+        """As in `1.5,2.5` and `1,2,3`, but not `1,5 2,5`. A lone `1,5` follows the interval."""
+        if _LONE_COMMA.fullmatch(text):
+            return not self.has_decimal_commas
+        return "." in text or re.search(r"\d,[-+]?\d+,[-+]?\d", text) is not None
+
+
+def is_seg2(peek: Peek) -> bool:
+    """By its mark, and a revision or first trace that tells it from an SU trace number."""
+    order = MARKS.get(peek.read(0, 2))
+    if order is None:
+        return False
+    mark = "<" if order == "little" else ">"
+    (first,) = struct.unpack(mark + "I", peek.read(32, 4).ljust(4))
+    has_trace = peek.read(first, 2) == struct.pack(mark + "H", _TRACE_MARK)
+    return has_trace or peek.read(2, 2) in (b"\1\0", b"\0\1")
+
 
 def probe_seg2(peek: Peek, settings: Input, findings: Findings) -> Layout:
     """The layout of a SEG-2 file."""
     order, traces = _directory(peek)
     first = traces[0]
-    for index, trace in enumerate(traces):
-        if trace.samples != first.samples:
-            varying_length(peek.path, index, trace.samples, first.samples)
+    lengths = [trace.samples for trace in traces]
+    if min(lengths) < max(lengths):
+        findings.warnings.append(
+            f"traces differ in length, from {min(lengths):,} to {max(lengths):,} samples. Shorter "
+            "ones are padded with zeros."
+        )
+    places = (trace.keys.get(key, "") for trace in traces for key in _LOCATIONS)
+    if not first.has_decimal_commas and any(map(_LONE_COMMA.fullmatch, places)):
+        findings.warnings.append(
+            "positions such as 12,5 are read as x and y, since SAMPLE_INTERVAL has no decimal "
+            "comma. If they are single numbers, give the positions in input.geometry_csv."
+        )
     intervals = {trace.number("SAMPLE_INTERVAL") for trace in traces}
     dt_ms = settings.dt_ms
     if dt_ms == "auto":
@@ -73,10 +106,10 @@ def probe_seg2(peek: Peek, settings: Input, findings: Findings) -> Layout:
             f"DELAY puts the first sample {1e3 * delay_s:g} ms after the shot. Some seismographs "
             f"write a pre-trigger so; if this is one, set input.delay_ms = {-1e3 * delay_s:g}."
         )
-    unit = "ft" if first.keys.get("UNITS", "").upper() == "FEET" else "m"
+    unit = "ft" if first.keys.get("UNITS", "").upper() in _FEET else "m"
     sample_format = _FORMATS[first.code][0]
     return Layout(
-        peek.path, "seg2", order, sample_format, first.samples, len(traces), dt_ms, 0, 0, 0, unit
+        peek.path, "seg2", order, sample_format, max(lengths), len(traces), dt_ms, 0, 0, 0, unit
     )
 
 
@@ -85,9 +118,10 @@ class Seg2Reader:
 
     def __init__(self, layout: Layout, settings: Input) -> None:
         self.layout = layout
-        with _opened(layout.path) as peek:
+        with opened(layout.path) as peek:
             self.traces = _directory(peek)[1]
-        if (len(self.traces), self.traces[0].samples) != (layout.traces, layout.samples):
+        longest = max(trace.samples for trace in self.traces)
+        if (len(self.traces), longest) != (layout.traces, layout.samples):
             raise InputError(f"{layout.path}: it changed while it was being read. Run again.")
 
     def words(self, start: int, stop: int, names: tuple[str, ...]) -> Columns:
@@ -98,23 +132,25 @@ class Seg2Reader:
     def samples(self, start: int, stop: int) -> Samples:
         """The samples of these traces."""
         count, order = self.layout.samples, self.layout.byte_order
-        out = np.empty((stop - start, count), np.float32)
-        with _opened(self.layout.path) as peek, np.errstate(over="ignore", invalid="ignore"):
+        out = np.zeros((stop - start, count), np.float32)
+        with opened(self.layout.path) as peek, np.errstate(over="ignore", invalid="ignore"):
             for row, trace in enumerate(self.traces[start:stop]):
                 data = peek.read(trace.data_start, _data_bytes(trace)).ljust(
                     _data_bytes(trace), b"\0"
                 )
                 name = _FORMATS[trace.code][0]
                 if name == "float20":
-                    out[row] = _unpack_float20(data, order)[:count]
+                    out[row, : trace.samples] = _unpack_float20(data, order)[: trace.samples]
                 else:
-                    out[row] = plain_values(np.frombuffer(data, np.uint8), name, order)
+                    out[row, : trace.samples] = plain_values(
+                        np.frombuffer(data, np.uint8), name, order
+                    )
         return Samples.of(out)
 
     def _words(self, index: int) -> dict[str, float]:
         trace = self.traces[index]
         # With no shot number inside, the number in the file's name is the one on the field log.
-        named = int((re.findall(r"\d+", self.layout.path.stem) or ["0"])[-1][-9:])
+        named = int((re.findall(r"\d+", unpacked_name(self.layout.path).stem) or ["0"])[-1][-9:])
         words: dict[str, float] = dict.fromkeys(TRACE_WORDS, 0) | {
             "ffid": int(trace.number("SHOT_SEQUENCE_NUMBER")) or named,
             "channel": int(trace.number("CHANNEL_NUMBER", index + 1)),
@@ -125,18 +161,12 @@ class Seg2Reader:
         }
         scale = _PER_UNIT * _METRES.get(trace.keys.get("UNITS", "").upper(), 1)
         for end in ("source", "receiver"):
-            for axis, value in zip("xyz", trace.numbers(f"{end.upper()}_LOCATION"), strict=False):
-                words[f"{end}_{axis}"] = round(value * scale)
+            place = [round(value * scale) for value in trace.numbers(f"{end.upper()}_LOCATION")]
+            # A lone number is a distance along the line. What is not given is unknown.
+            unstated = [np.nan, 0.0 if place else np.nan, np.nan]
+            for axis, value in zip("xyz", [*place, *unstated[len(place) :]], strict=False):
+                words[f"{end}_{axis}"] = float(value)
         return words
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[Peek]:
-    try:
-        with path.open("rb", buffering=0) as file:
-            yield Peek(path, file)
-    except OSError as error:
-        raise unreadable(path, error) from None
 
 
 def _directory(peek: Peek) -> tuple[str, list[_Trace]]:
@@ -151,8 +181,9 @@ def _directory(peek: Peek) -> tuple[str, list[_Trace]]:
     if not count or 4 * count > pointer_bytes or len(pointers) < 4 * count:
         raise _damaged(peek, f"its list of {count:,} traces does not fit")
     starts = struct.unpack(f"{mark}{count}I", pointers)
+    end = head[9 : 9 + head[8]] if head[8] in (1, 2) else b""
     shared = _keys(
-        peek.read(32 + pointer_bytes, min(starts[0] - 32 - pointer_bytes, 1 << 16)), mark
+        peek.read(32 + pointer_bytes, min(starts[0] - 32 - pointer_bytes, 1 << 16)), mark, end
     )
     traces, claimed = [], 0
     for index, start in enumerate(starts):
@@ -164,7 +195,7 @@ def _directory(peek: Peek) -> tuple[str, list[_Trace]]:
         if code not in _FORMATS or not 0 < samples <= MAX_SAMPLES:
             raise _damaged(peek, f"trace {index:,} claims {samples:,} samples in format {code}")
         trace = _Trace(
-            start + size, samples, code, shared | _keys(peek.read(start + 32, size - 32), mark)
+            start + size, samples, code, shared | _keys(peek.read(start + 32, size - 32), mark, end)
         )
         claimed += size + int(samples * _FORMATS[code][1])
         if max(claimed, trace.data_start + int(samples * _FORMATS[code][1])) > peek.size:
@@ -173,11 +204,13 @@ def _directory(peek: Peek) -> tuple[str, list[_Trace]]:
     return order, traces
 
 
-def _keys(data: bytes, mark: str) -> dict[str, str]:
-    """Strings such as `DELAY 0.0`, each led by its length."""
+def _keys(data: bytes, mark: str, end: bytes) -> dict[str, str]:
+    """Strings such as `DELAY 0.0`, each led by its length and closed by the file's `end`."""
     keys, at = {}, 0
     while at + 2 < len(data) and (size := struct.unpack_from(mark + "H", data, at)[0]) > 2:
-        key, *value = data[at + 2 : at + size].split(b"\0")[0].decode("latin-1").split() or [""]
+        text = data[at + 2 : at + size].split(b"\0")[0]
+        text = text.rstrip().removesuffix(end.split(b"\0")[0].rstrip())
+        key, *value = text.decode("latin-1").split() or [""]
         keys[key.upper()], at = " ".join(value), at + size
     return keys
 

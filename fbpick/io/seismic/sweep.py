@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbpick.io.seismic.framing import Peek
 from fbpick.io.seismic.layout import Findings, Layout, ordered_type
+from fbpick.io.seismic.peek import Peek
 
 # The bytes of the fields of `_Claim`, counted from 1.
 _BINARY_BYTES = (3249, 3233, 3235, 3237)
@@ -47,7 +47,7 @@ def is_correlated(peek: Peek, layout: Layout, findings: Findings) -> bool:
         return False
     claims = [_usual_trace_claim(peek, layout)]
     if layout.container == "segy":
-        claims.append(_claim(peek, layout, 0, _BINARY_BYTES))
+        claims.append(_claim(peek, layout, layout.label_bytes, _BINARY_BYTES))
     marks = [claim.correlated for claim in claims]
     sweep = next((claim for claim in claims if claim.has_sweep(layout.dt_ms)), None)
     if sweep is None:
