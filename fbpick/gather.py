@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fbpick.errors import InputError
+from fbpick.holes import counted_depth
 
 MAX_SAMPLES = 1_000_000
 MAX_GATHER_TRACES = 500_000
@@ -74,7 +75,9 @@ class Gather:
             raise InputError("Gather: delay_ms is not a finite number. Give 0 for no delay.")
         if np.isnan(self.offset).all():
             across = np.nan_to_num(self.receiver_y - self.source_y)
-            store["offset"] = np.hypot(self.receiver_x - self.source_x, across)
+            horizontal = np.hypot(self.receiver_x - self.source_x, across)
+            depth = counted_depth(store, horizontal, np.array([0, count]))
+            store["offset"] = np.hypot(horizontal, depth)
 
     def __len__(self) -> int:
         return len(self.traces)

@@ -4,10 +4,12 @@ import os
 import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from fbpick.config.schema import Config, updated
+from fbpick.config.side_files import with_paths
 from fbpick.encoding import read_text
 from fbpick.errors import ConfigError, InputError, did_you_mean
 
@@ -49,13 +51,10 @@ def load_config(
         tables = read_toml(path)
         tables.pop("run", None)
         try:
-            values = _by_dotted_key(tables)
-            geometry = values.get("input.geometry_csv")
-            if geometry and isinstance(geometry, str):
-                values["input.geometry_csv"] = str(path.parent / geometry)
-            config = updated(config, values)
+            config = updated(config, _by_dotted_key(tables))
         except ConfigError as error:
             raise ConfigError(f"{path}: {error}") from None
+        config = replace(config, input=with_paths(config.input, path.parent.joinpath))
     return updated(config, _by_dotted_key(overrides or {}))
 
 

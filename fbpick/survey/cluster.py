@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from fbpick.config.side_files import with_paths
 from fbpick.errors import ClusterError, ConfigError
 from fbpick.survey.schedule import AHEAD_PER_THREAD, available_threads, in_order
 from fbpick.survey.work import Result, Task, pick_range
@@ -86,7 +87,7 @@ def _pick_on_worker(task: Task, version: str) -> Result:
 
 def _anywhere(task: Task) -> Task:
     """The task with paths that do not depend on the working folder."""
-    source, table = task.source, task.source.settings.geometry_csv
-    settings = replace(source.settings, geometry_csv=table and str(Path(table).absolute()))
+    source = task.source
+    settings = with_paths(source.settings, Path.absolute)
     layout = replace(source.layout, path=source.layout.path.absolute())
     return replace(task, source=replace(source, layout=layout, settings=settings))

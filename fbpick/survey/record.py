@@ -1,6 +1,7 @@
 """The run record: a config that repeats a run, with a `[run]` table that describes it."""
 
 import hashlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from fbpick.config.load import RECORD_FORMAT, read_toml
 from fbpick.config.schema import Config, as_tables
+from fbpick.config.side_files import side_files, with_paths
 from fbpick.errors import ConfigError
 from fbpick.io.atomic import atomic_path
 from fbpick.io.seismic.digest import sample_digest
@@ -34,9 +36,7 @@ def write_record(output: Path, config: Config, summary: Summary, digests: dict[s
         "close_calls": summary.close_calls,
         "wavelet": summary.wavelet,
     }
-    tables = as_tables(config)
-    if config.input.geometry_csv:
-        tables["input"]["geometry_csv"] = str(Path(config.input.geometry_csv).absolute())
+    tables = as_tables(replace(config, input=with_paths(config.input, Path.absolute)))
     with atomic_path(record_path(output)) as working:
         # A file name need not be valid Unicode, but TOML must be.
         working.write_bytes(tomli_w.dumps({"run": run, **tables}).encode(errors="replace"))
@@ -45,8 +45,9 @@ def write_record(output: Path, config: Config, summary: Summary, digests: dict[s
 def config_digest(config: Config) -> str:
     """Identifies the settings as the user gave them."""
     digest = hashlib.sha256(repr(as_tables(config)).encode(errors="replace"))
-    if config.input.geometry_csv:
-        digest.update(Path(config.input.geometry_csv).read_bytes())
+    for path in side_files(config.input):
+        with path.open("rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()[:32]
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from fbpick.config.load import load_config
 from fbpick.config.schema import Config, as_tables
+from fbpick.config.side_files import side_files
 from fbpick.errors import InputError, OutputError
 from fbpick.evidence import Evidence
 from fbpick.io import atomic
@@ -42,8 +43,7 @@ def run_survey(
     began = time.perf_counter()
     kind, target = output_class(output_path), output_path or path
     if output_path is not None:
-        side_files = [Path(config.input.geometry_csv)] if config.input.geometry_csv else []
-        atomic.refuse_input_as_output(output_path, [*survey_files(path), *side_files])
+        atomic.refuse_input_as_output(output_path, [*survey_files(path), *side_files(config.input)])
     survey = open_survey(path, config)
     output = kind(survey, target, config, options.overwrite)
     try:

@@ -11,10 +11,11 @@ from fbpick.config.schema import Input
 from fbpick.gather import MAX_GATHER_TRACES
 from fbpick.io.seismic import geometry, seg2
 from fbpick.io.seismic.container import check_time_axis, probe_file
+from fbpick.io.seismic.geometry_probe import resolve_geometry
 from fbpick.io.seismic.grouping import Grouping, choose_grouping, too_large
 from fbpick.io.seismic.layout import Findings, Layout
 from fbpick.io.seismic.readers import DirectReader, Reader, SegyioReader
-from fbpick.io.seismic.side_geometry import side_geometry
+from fbpick.io.seismic.trace_geometry import trace_geometry
 from fbpick.picks import join_columns
 from fbpick.segy_fields import TRACE_WORDS
 from fbpick.units import METRES_PER_UNIT
@@ -85,7 +86,6 @@ class Source:
         return batch
 
     def _headers(self, words: Columns, bounds: np.ndarray, start: int) -> Columns:
-        columns = geometry.positions(words, bounds, self.settings)
         headers = {
             "trace": np.arange(start, start + bounds[-1]),
             **{
@@ -93,13 +93,8 @@ class Source:
                 for name in ("ffid", "channel", "kind")
             },
             "delay_ms": geometry.delays_ms(words, self.layout, self.settings),
-            **columns,
-            "offset": geometry.offsets(words, columns, bounds, self.settings),
-            **geometry.shot_holes(words, self.layout, self.settings),
         }
-        if self.settings.geometry_csv:
-            side_geometry(Path(self.settings.geometry_csv)).apply(headers, self.settings)
-        return headers
+        return headers | trace_geometry(headers, words, bounds, self.layout, self.settings)
 
 
 def open_source(path: Path, settings: Input) -> Source:
@@ -116,7 +111,7 @@ def open_source(path: Path, settings: Input) -> Source:
         settings = replace(settings, gather_key=("file",))
     grouping = choose_grouping(sample, layout, settings, findings)
     settings = replace(
-        geometry.resolve_geometry(join_columns(sample), layout, settings, findings),
+        resolve_geometry(join_columns(sample), layout, settings, findings),
         container=layout.container,
         byte_order=layout.byte_order,
         # SEG-2 states each trace's own format.

@@ -16,6 +16,7 @@ from fbpick.gather import HOLE_COLUMNS, IDENTITY_COLUMNS
 from fbpick.io.headers.header_picks import HeaderPicks
 from fbpick.io.seismic.readers import DirectReader
 from fbpick.io.seismic.source import open_source
+from fbpick.io.seismic.trace_geometry import has_holes
 from fbpick.io.tables.columns import TABLE_COLUMNS, hole_columns, table_columns
 from fbpick.io.tables.dialect import sniff
 from fbpick.io.tables.parquet import as_arrow
@@ -181,5 +182,5 @@ def _headers(path: Path, config: Config) -> PickTable:
             )
 
     check(0, min(source.layout.traces, 1000))
-    names = TABLE_COLUMNS + HOLE_COLUMNS * (source.settings.source_depths == "header")
+    names = TABLE_COLUMNS + HOLE_COLUMNS * has_holes(source.settings)
     return PickTable(path, names, replace(config, input=source.settings), read, True)
