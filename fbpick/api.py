@@ -28,6 +28,7 @@ _CHECKSUM_TRACES = 2048
 def read_gathers(path: PathLike, config: Config | PathLike | None = None) -> Iterator[Gather]:
     """Yield the gathers of a SEG-Y, SU or SEG-2 file, or of a folder of them, in file order.
 
+    Shots whose traces do not lie together are regrouped, and come in order of FFID.
     `config` is a `Config`, a TOML file or a preset's name; its `input` table applies.
     """
     config = as_config(config)
@@ -113,13 +114,12 @@ def _checksums(gather: Gather) -> tuple[int, ...]:
 
 def _gathers(survey: Survey, config: Config) -> Iterator[Gather]:
     resolved: dict[Config, Config] = {}
-    for source in survey.sources:
-        for batch in source.batches():
-            for start, stop in pairwise(batch.bounds.tolist()):
-                headers = {name: column[start:stop] for name, column in batch.headers.items()}
-                gather = Gather(decoded_rows(batch, start, stop), batch.dt_ms, **headers)
-                checksum = _checksums(gather)
-                origin = _Origin(survey, config, resolved, batch.metres_per_unit, checksum)
-                # The file's offsets stand even where they are unknown and coordinates are not.
-                vars(gather).update(offset=headers["offset"].copy(), _origin=origin)
-                yield gather
+    for batch in survey.batches():
+        for start, stop in pairwise(batch.bounds.tolist()):
+            headers = {name: column[start:stop] for name, column in batch.headers.items()}
+            gather = Gather(decoded_rows(batch, start, stop), batch.dt_ms, **headers)
+            checksum = _checksums(gather)
+            origin = _Origin(survey, config, resolved, batch.metres_per_unit, checksum)
+            # The file's offsets stand even where they are unknown and coordinates are not.
+            vars(gather).update(offset=headers["offset"].copy(), _origin=origin)
+            yield gather

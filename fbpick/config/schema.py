@@ -129,6 +129,7 @@ class Input(Section):
     sps: tuple[str, ...] = setting((), list_of(TEXT, "a list of SPS files", check=all))
     topography_csv: str = setting("", TEXT)
     source_depths: str = setting("auto", choice("auto", "header", "none"))
+    stack_repeats: bool = setting(False, SWITCH)
 
     def words(self) -> dict[str, Word]:
         """The trace header words, at the user's bytes where they were moved."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fbpick.batch import Batch, Columns
+from fbpick.batch import Columns
 from fbpick.config.schema import Config
 from fbpick.errors import InputError
 from fbpick.io.seismic.source import Source
@@ -102,13 +102,16 @@ def place_of(survey: Survey, file: str | None, trace: float, table: PickTable) -
 
 
 def rows_for(
-    table: PickTable, gathers: Sequence[tuple[str, Columns]], names: Sequence[str], is_folder: bool
+    table: PickTable,
+    gathers: Sequence[tuple[np.ndarray, Columns]],
+    names: Sequence[str],
+    is_folder: bool,
 ) -> list[Columns]:
-    """The table's columns for each gather's file name and headers, empty where it has no row."""
+    """The table's columns for each gather's file names and headers, empty where it has no row."""
     joined = join_keys(["trace", "ffid", "channel", *["file"] * is_folder], table, "auto")
     keys = [key for key in joined if key != "file"]
     wanted = np.unique(np.concatenate([headers[keys[0]] for _, headers in gathers]))
-    files = {name for name, _ in gathers}
+    files = {name for own_files, _ in gathers for name in own_files}
     parts, count = [], sum(len(headers["trace"]) for _, headers in gathers)
     for block in table.blocks([*dict.fromkeys([*keys, "ffid", "channel", "file", *names])]):
         part = as_columns(block.filter(np.isin(block[keys[0]].to_numpy(), wanted)))
@@ -126,16 +129,19 @@ def rows_for(
         )
     }
     found = []
-    for file, headers in gathers:
+    for own_files, headers in gathers:
         own_keys = zip(*(headers[key].tolist() for key in keys), strict=True)
         index = np.array(
-            [by_key.get((file, *key), by_key.get((None, *key), -1)) for key in own_keys]
+            [
+                by_key.get((file, *key), by_key.get((None, *key), -1))
+                for file, key in zip(own_files, own_keys, strict=True)
+            ]
         )
         columns = {
             name: np.append(column, np.array([None if column.dtype == object else np.nan]))[index]
             for name, column in rows.items()
         }
-        check_identity(table, columns, headers, file)
+        check_identity(table, columns, headers, own_files[0])
         found.append(columns | {"is_listed": index >= 0})
     return found
 

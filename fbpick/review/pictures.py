@@ -36,7 +36,7 @@ def gather_figures(
     reference: PickTable | None = None,
 ) -> Iterator[Figure]:
     """One figure for each place and remark. No table holds the corridor, so each is picked anyway."""
-    config, gathers = survey.resolve(config), [headers_at(place) for place, _ in places]
+    config, gathers = survey.resolve(config), [headers_at(survey, place) for place, _ in places]
     later = [
         name
         for name in (table.names if table else ())
@@ -49,7 +49,7 @@ def gather_figures(
     )
     references = rows_for(reference, gathers, ["time_ms"], survey.is_folder) if reference else None
     for index, ((source, trace), remark) in enumerate(places):
-        batch = source.gather_at(trace)
+        batch, _ = survey.gather_at(source, trace)
         ffid, overlay = batch.headers["ffid"][0], _picked(batch, config)
         if table and listed:
             if not listed[index]["is_listed"].any():
@@ -87,8 +87,10 @@ def sample_figures(survey: Survey, rows: Any, table: PickTable) -> Iterator[Figu
         panels = []
         for row in listed[first : first + _PANELS]:
             source, trace = place_of(survey, row.get("file"), row["trace"], table)
-            batch = source.gather_at(trace)
-            own = trace - int(batch.headers["trace"][0])
+            batch, files = survey.gather_at(source, trace)
+            own = int(
+                np.argmax((batch.headers["trace"] == trace) & (files == source.layout.path.name))
+            )
             headers = {name: column[own] for name, column in batch.headers.items()}
             check_identity(table, row, headers, source.layout.path.name)
             start, stop = max(own - _NEIGHBOURS, 0), min(own + _NEIGHBOURS + 1, len(batch))

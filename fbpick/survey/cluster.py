@@ -10,6 +10,7 @@ from typing import Any
 
 from fbpick.config.side_files import with_paths
 from fbpick.errors import ClusterError, ConfigError
+from fbpick.io.seismic.source import Source
 from fbpick.survey.schedule import AHEAD_PER_THREAD, available_threads, in_order
 from fbpick.survey.work import Result, Task, pick_range
 from fbpick.version import __version__
@@ -87,7 +88,12 @@ def _pick_on_worker(task: Task, version: str) -> Result:
 
 def _anywhere(task: Task) -> Task:
     """The task with paths that do not depend on the working folder."""
-    source = task.source
+    if selection := task.selection:
+        selection = replace(selection, sources=tuple(map(_absolute, selection.sources)))
+    return replace(task, source=_absolute(task.source), selection=selection)
+
+
+def _absolute(source: Source) -> Source:
     settings = with_paths(source.settings, Path.absolute)
     layout = replace(source.layout, path=source.layout.path.absolute())
-    return replace(task, source=replace(source, layout=layout, settings=settings))
+    return replace(source, layout=layout, settings=settings)

@@ -3,6 +3,8 @@
 import struct
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import BinaryIO
 
@@ -38,7 +40,7 @@ def denoise_survey(
         raise ConfigError("the signal and the noise need different files.")
     for output in outputs.values():
         atomic.claim(output, overwrite, path)
-    survey = open_survey(path, config)
+    survey = open_survey(path, replace(config, input=replace(config.input, stack_repeats=False)))
     source, layout = survey.sources[0], survey.sources[0].layout
     if survey.is_folder or layout.container == "seg2":
         raise InputError(
@@ -57,20 +59,30 @@ def denoise_survey(
                 held.enter_context(atomic.atomic_path(output)).open("wb")
             )
             _copy_file_header(layout, files[name])
-        for batch in source.batches():
+        done, record_bytes = 0, layout.header_bytes + 4 * layout.samples
+        for batch in survey.batches():
             for rows, traces, signal in denoised(batch, config, how):
-                start, stop = batch.headers["trace"][rows][[0, -1]] + [0, 1]
-                headers = reader.records(start, stop)[:, : layout.header_bytes]
                 with np.errstate(invalid="ignore"):
                     parts = {
                         "signal": signal,
                         "noise": np.where(np.isfinite(traces), traces - signal, 0),
                     }
-                for name, file in files.items():
-                    file.write(np.hstack([headers, _stored(parts[name], layout)]).data)
+                # A regrouped gather's traces go back to their own places, a run at a time.
+                places = batch.headers["trace"][rows]
+                cuts = np.flatnonzero(np.diff(places) != 1) + 1
+                for first, last in pairwise([0, *cuts.tolist(), len(places)]):
+                    start = int(places[first])
+                    headers = reader.records(start, start + last - first)[:, : layout.header_bytes]
+                    for name, file in files.items():
+                        file.seek(layout.data_start + start * record_bytes)
+                        file.write(
+                            np.hstack([headers, _stored(parts[name][first:last], layout)]).data
+                        )
+                done += len(places)
                 if report:
-                    report(stop, layout.traces)
+                    report(done, layout.traces)
         for file in files.values():
+            file.seek(layout.data_start + layout.traces * record_bytes)
             if not source.settings.allow_cut:
                 copy_bytes(path, layout.byte_of(layout.traces), path.stat().st_size, file.write)
             file.flush()  # a full disk must stop both outputs before either appears

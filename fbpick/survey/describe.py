@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from fbpick.batch import Batch, Columns
 from fbpick.gather import GEOMETRY_COLUMNS
 from fbpick.io.seismic.foreign import text_header
 from fbpick.io.seismic.peek import opened
 from fbpick.io.seismic.probe import TEXT_BYTES
+from fbpick.io.seismic.shots import hashed
 from fbpick.io.seismic.source import Source
+from fbpick.picks import join_columns
 from fbpick.survey.survey import Survey
 
 _RANGED = ("ffid", "channel", "delay_ms", *GEOMETRY_COLUMNS)
@@ -21,26 +24,29 @@ def describe_survey(survey: Survey, report: Callable[[int, int], None] | None) -
     sizes: Counter[int] = Counter()
     kinds: Counter[int] = Counter()
     ranges = {name: [np.inf, -np.inf] for name in _RANGED}
-    first_delay_ms = None
-    for source in survey.sources:
-        for batch in source.batches():
-            sizes.update(np.diff(batch.bounds).tolist())
-            codes, counts = np.unique(batch.headers["kind"], return_counts=True)
-            kinds.update(dict(zip(codes.tolist(), counts.tolist(), strict=True)))
-            if first_delay_ms is None:
-                first_delay_ms = float(batch.headers["delay_ms"][0])
-            for name, (low, high) in ranges.items():
-                column = batch.headers[name].astype(float)
-                ranges[name] = [
-                    np.fmin.reduce(column, initial=low),
-                    np.fmax.reduce(column, initial=high),
-                ]
-            if report:
-                report(kinds.total(), survey.traces)
+    first_delay_ms, shots = None, []
+    for batch in survey.batches():
+        sizes.update(np.diff(batch.bounds).tolist())
+        shots.append(_shots(batch))
+        codes, counts = np.unique(batch.headers["kind"], return_counts=True)
+        kinds.update(dict(zip(codes.tolist(), counts.tolist(), strict=True)))
+        if first_delay_ms is None:
+            first_delay_ms = float(batch.headers["delay_ms"][0])
+        for name, (low, high) in ranges.items():
+            column = batch.headers[name].astype(float)
+            ranges[name] = [
+                np.fmin.reduce(column, initial=low),
+                np.fmax.reduce(column, initial=high),
+            ]
+        if report:
+            report(kinds.total(), survey.traces)
     first = survey.sources[0]
     layout, settings = first.layout, first.settings
     warnings = [*dict.fromkeys(w for source in survey.sources for w in source.findings.warnings)]
     warnings += survey.skipped.values()
+    is_regrouped = survey.index is not None and survey.index.is_regrouped
+    if is_regrouped or not first.grouping.is_by_receiver:
+        warnings += _shot_warnings(join_columns(shots), survey)
     if ranges["delay_ms"][0] != ranges["delay_ms"][1]:
         warnings.append("the delay differs between traces; each trace's own is applied.")
     if unpicked := sum(count for code, count in kinds.items() if code not in settings.trace_kinds):
@@ -59,7 +65,7 @@ def describe_survey(survey: Survey, report: Callable[[int, int], None] | None) -
         "dt_ms": layout.dt_ms,
         "delay_ms": first_delay_ms,
         "gathers": sizes.total(),
-        "gather_key": list(first.grouping.keys),
+        "gather_key": ["ffid", "source"] if is_regrouped else list(first.grouping.keys),
         "traces_per_gather": [min(sizes), max(sizes)],
         "trace_kinds": {str(code): count for code, count in kinds.most_common(20)},
         "length_unit": settings.length_unit,
@@ -72,6 +78,38 @@ def describe_survey(survey: Survey, report: Callable[[int, int], None] | None) -
         "reasons": first.findings.reasons,
         "warnings": warnings,
     }
+
+
+def _shots(batch: Batch) -> Columns:
+    """A row for each gather."""
+    starts, headers = batch.bounds[:-1], batch.headers
+    x, y = (np.fmax.reduceat(headers[f"source_{axis}"], starts) for axis in "xy")
+    return {
+        "ffid": headers["ffid"][starts],
+        "place": hashed(*(np.rint(np.nan_to_num(part) * 1e6) for part in (x, y))),
+        "first_channel": np.minimum.reduceat(headers["channel"], starts),
+        "last_channel": np.maximum.reduceat(headers["channel"], starts),
+    }
+
+
+def _shot_warnings(shots: Columns, survey: Survey) -> list[str]:
+    """What only a pass over all headers shows."""
+    order = np.lexsort((shots["first_channel"], shots["place"], shots["ffid"]))
+    shots = {name: column[order] for name, column in shots.items()}
+    is_same_ffid, is_same_place = (np.diff(shots[name]) == 0 for name in ("ffid", "place"))
+    is_part = is_same_place & (shots["first_channel"][1:] > shots["last_channel"][:-1])
+    warnings = []
+    if np.ptp(shots["ffid"]) and (is_same_ffid & is_part).any():
+        warnings.append(
+            f"FFID {shots['ffid'][np.argmax(is_same_ffid & is_part)]} is in parts that are picked "
+            "apart. Sort the traces by FFID and channel."
+        )
+    elif (survey.is_folder or np.ptp(shots["ffid"])) and is_same_ffid.any():
+        warnings.append(
+            f"several shots have FFID {shots['ffid'][np.argmax(is_same_ffid)]}. They are picked "
+            "apart, but --ffid and a side table's ffid cannot tell them apart."
+        )
+    return warnings
 
 
 def _text_lines(source: Source) -> list[str]:

@@ -18,10 +18,11 @@ from fbpick.survey import record, resume
 from fbpick.survey.cluster import on_cluster
 from fbpick.survey.journal import Journal, Progress
 from fbpick.survey.outputs import Output, output_class
+from fbpick.survey.reorder import ReorderedOutput
 from fbpick.survey.schedule import available_threads, on_cores
 from fbpick.survey.summary import Summary, reported_parameters, status_table
 from fbpick.survey.survey import open_survey, survey_files
-from fbpick.survey.work import tasks
+from fbpick.survey.work import count_tasks, tasks
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ def run_survey(
         atomic.refuse_input_as_output(output_path, [*survey_files(path), *side_files(config.input)])
     survey = open_survey(path, config)
     output = kind(survey, target, config, options.overwrite)
+    if survey.index:
+        output = ReorderedOutput(output, survey.index)
     try:
         with ExitStack() as held:
             if output_path is None:
@@ -100,7 +103,7 @@ def _run_locked(output: Output, journal: Journal, options: RunOptions) -> Summar
 
 def _pick_ranges(output: Output, journal: Journal, config: Config, options: RunOptions) -> None:
     survey, done = output.survey, journal.progress.tasks
-    count = sum(len(source.ranges()) for source in survey.sources) - done
+    count = count_tasks(survey) - done
     left = islice(tasks(survey, config, output.encode), done, None)
     report = options.report_progress or (lambda done, total: None)
     try:

@@ -6,18 +6,24 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 
+import numpy as np
+
 from fbpick.batch import Batch
 from fbpick.config.schema import Config
 from fbpick.errors import InputError, unreadable
 from fbpick.evidence import Evidence
 from fbpick.io.seismic.foreign import TextFileError
 from fbpick.io.seismic.peek import unpacked_name
+from fbpick.io.seismic.index import GatherIndex, build_index
 from fbpick.io.seismic.source import SEISMIC_SUFFIXES, Source, open_source
+from fbpick.survey.arrange import arrange, with_repeats
 from fbpick.survey.geometry_checks import check_geometry, read_side_files
 
 logger = logging.getLogger("fbpick")
 
 _SAMPLED_GATHERS = 8
+# Up to this size, a pass over the headers to sample shots by FFID costs little.
+_MOST_RANKED_TRACES = 100_000
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,8 @@ class Survey:
     sources: list[Source]
     is_folder: bool = False
     skipped: dict[str, str] = field(default_factory=dict)
+    index: GatherIndex | None = None  # where gathers are not streamed as they lie
+    ffids_rise: bool = True
 
     @property
     def traces(self) -> int:
@@ -48,15 +56,38 @@ class Survey:
             trace -= source.layout.traces
         return self.sources[-1], trace
 
+    def batches(self) -> Iterator[Batch]:
+        """All gathers: in file order, or else in the order of the index."""
+        if self.index:
+            return (selection.batch() for selection in self.index.selections())
+        return (batch for source in self.sources for batch in source.batches())
+
+    def gather_at(self, source: Source, trace: int) -> tuple[Batch, np.ndarray]:
+        """The gather that holds a file's trace, and the name of the file of each of its traces."""
+        if self.index is None:
+            batch = source.gather_at(trace)
+            return batch, np.full(len(batch), source.layout.path.name, object)
+        file = next(file for file, each in enumerate(self.sources) if each is source)
+        gather = self.index.gather_of(self.index.file_starts[file] + trace)
+        selection = self.index.selection(gather, gather + 1)
+        names = np.array([each.layout.path.name for each in selection.sources], object)
+        return self.index.gather(gather), names[selection.files]
+
     def sample(self) -> Iterator[Batch]:
-        """A fixed sample of gathers, spread evenly over the survey."""
-        stop, count = 0, self.traces
-        for place in range(_SAMPLED_GATHERS):
-            trace = count * (2 * place + 1) // (2 * _SAMPLED_GATHERS)
+        """A fixed sample of gathers, spread evenly over the survey in order of FFID."""
+        stop, count, index = 0, self.traces, self.index
+        places = count * (2 * np.arange(_SAMPLED_GATHERS) + 1) // (2 * _SAMPLED_GATHERS)
+        if index is None and not self.ffids_rise and count <= _MOST_RANKED_TRACES:
+            index = build_index(self.sources, regroups=False)
+        if index:
+            gathers = np.unique(np.searchsorted(index.bounds, places, side="right") - 1)
+            yield from map(index.gather, gathers.tolist())
+            return
+        for trace in places.tolist():
             if trace >= stop:
-                source, index = self.place_of(trace)
-                batch = source.gather_at(index)
-                stop = trace - index + int(batch.headers["trace"][-1]) + 1
+                source, own = self.place_of(trace)
+                batch = source.gather_at(own)
+                stop = trace - own + int(batch.headers["trace"][-1]) + 1
                 yield batch
 
     def resolve(self, config: Config) -> Config:
@@ -73,6 +104,8 @@ class Survey:
             values = {getattr(source.settings, key.name) for source in self.sources}
             if len(values) == 1:
                 shared[key.name] = values.pop()
+        if self.index and self.index.is_regrouped:
+            shared["gather_key"] = "auto"  # a stated key would take the traces as they lie
         config = replace(config, input=replace(config.input, **shared))
         settings = Settings(config)
         if self.is_correlated:
@@ -116,8 +149,17 @@ def open_survey(path: Path, config: Config) -> Survey:
     """Probe a file, or each seismic file in a folder."""
     read_side_files(config.input)
     survey = _probed(path, config)
-    check_geometry(survey.path, survey.sources, config.input)
-    return survey
+    ffids = [source.sampled.ffid for source in survey.sources if source.sampled]
+    sources, index = arrange(path, survey.sources, config.input)
+    ffids = [
+        own if each.ffid is None else np.array([each.ffid])
+        for each, own in zip(sources, ffids, strict=True)
+    ]
+    check_geometry(survey.path, sources, config.input)
+    if config.input.stack_repeats:
+        index = with_repeats(sources, index)
+    ffids_rise = bool(np.all(np.diff(np.concatenate(ffids)) >= 0))
+    return replace(survey, sources=sources, index=index, ffids_rise=ffids_rise)
 
 
 def _probed(path: Path, config: Config) -> Survey:

@@ -7,6 +7,7 @@ import numpy as np
 
 from fbpick.batch import Batch
 from fbpick.config.schema import Config
+from fbpick.io.seismic.index import Selection
 from fbpick.io.seismic.source import Source
 from fbpick.picks import STATUS_NAMES, Picks
 from fbpick.survey.survey import Survey
@@ -23,6 +24,7 @@ class Task:
     stop: int
     config: Config
     encode: Encoder
+    selection: Selection | None = None  # gathers from an index, in place of the range
 
 
 @dataclass(frozen=True)
@@ -36,10 +38,21 @@ class Result:
 
 def tasks(survey: Survey, config: Config, encode: Encoder) -> Iterator[Task]:
     """The survey's ranges in order. They depend on the files alone, not on who works on them."""
+    if survey.index:
+        for selection in survey.index.selections():
+            yield Task(selection.sources[0], 0, 0, config, encode, selection)
+        return
     for source in survey.sources:
         ranges = source.ranges()
         for start in ranges:
             yield Task(source, start, start + ranges.step, config, encode)
+
+
+def count_tasks(survey: Survey) -> int:
+    """How many `tasks` there are."""
+    if survey.index:
+        return len(survey.index.cuts) - 1
+    return sum(len(source.ranges()) for source in survey.sources)
 
 
 def pick_range(task: Task, threads: int = 1) -> Result:
@@ -48,7 +61,7 @@ def pick_range(task: Task, threads: int = 1) -> Result:
     from fbpick.picking.pipeline import pick_batch
     from fbpick.picking.settings import Settings
 
-    batch = task.source.batch(task.start, task.stop)
+    batch = task.selection.batch() if task.selection else task.source.batch(task.start, task.stop)
     if batch is None:
         return Result()
     with use_threads(threads, len(batch) * batch.samples):

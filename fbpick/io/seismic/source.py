@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fbpick.batch import PIECE_BYTES, Batch, Columns
+from fbpick.batch import PIECE_BYTES, Batch, Columns, Samples
 from fbpick.config.schema import Input
 from fbpick.gather import MAX_GATHER_TRACES
 from fbpick.io.seismic import geometry, seg2
@@ -15,13 +15,14 @@ from fbpick.io.seismic.geometry_probe import resolve_geometry
 from fbpick.io.seismic.grouping import Grouping, choose_grouping, too_large
 from fbpick.io.seismic.layout import Findings, Layout
 from fbpick.io.seismic.readers import DirectReader, Reader, SegyioReader
+from fbpick.io.seismic.shots import SampledRuns
 from fbpick.io.seismic.trace_geometry import trace_geometry
 from fbpick.picks import join_columns
 from fbpick.segy_fields import TRACE_WORDS
 from fbpick.units import METRES_PER_UNIT
 
 SEISMIC_SUFFIXES = (".sgy", ".segy", ".seg", ".su", ".seg2", ".sg2", ".dat")
-_WORD_NAMES = tuple(TRACE_WORDS)
+WORD_NAMES = tuple(TRACE_WORDS)
 _SAMPLED_RUNS = 4
 _MOST_RANGE_TRACES = 16_384
 
@@ -34,6 +35,9 @@ class Source:
     settings: Input
     grouping: Grouping
     findings: Findings
+    sampled: SampledRuns | None = None  # until the survey is arranged
+    ffid: int | None = None  # in place of one that other files have too
+    counts_channels: bool = False  # from 1, where such a file has none
 
     @property
     def metres_per_unit(self) -> float:
@@ -47,7 +51,8 @@ class Source:
 
     def reader(self) -> Reader:
         """A reader for one thread."""
-        return _reader(self.layout, self.settings)
+        reader = _reader(self.layout, self.settings)
+        return reader if self.ffid is None else _Numbered(reader, self.ffid, self.counts_channels)
 
     def batch(self, start: int, stop: int) -> Batch | None:
         """The gathers that begin from trace `start` up to `stop`, or None where none does."""
@@ -57,14 +62,14 @@ class Source:
         if start == stop:
             return None
         stop = self.grouping.next_start(reader, stop, min(stop + MAX_GATHER_TRACES, count))
-        words = reader.words(start, stop, _WORD_NAMES)
+        words = reader.words(start, stop, WORD_NAMES)
         begins = np.flatnonzero(self.grouping.changes(words, start, stop)) + 1
         bounds = np.concatenate([[0], begins, [stop - start]])
         if bounds[-1] - bounds[-2] > MAX_GATHER_TRACES:
             raise too_large(self.layout, start + int(bounds[-2]))
         check_time_axis(self.layout, words, start)
         return Batch(
-            self._headers(words, bounds, start),
+            self.headers(words, bounds, np.arange(start, stop)),
             bounds,
             self.layout.dt_ms,
             self.layout.samples,
@@ -85,9 +90,10 @@ class Source:
             raise too_large(self.layout, start)
         return batch
 
-    def _headers(self, words: Columns, bounds: np.ndarray, start: int) -> Columns:
+    def headers(self, words: Columns, bounds: np.ndarray, traces: np.ndarray) -> Columns:
+        """The header columns of whole gathers, from their words and their indices in the file."""
         headers = {
-            "trace": np.arange(start, start + bounds[-1]),
+            "trace": traces,
             **{
                 name: words[name].astype(np.int64, copy=False)
                 for name in ("ffid", "channel", "kind")
@@ -95,6 +101,25 @@ class Source:
             "delay_ms": geometry.delays_ms(words, self.layout, self.settings),
         }
         return headers | trace_geometry(headers, words, bounds, self.layout, self.settings)
+
+
+@dataclass(frozen=True)
+class _Numbered:
+    """A reader of a file whose shot was given a new FFID."""
+
+    reader: Reader
+    ffid: int
+    counts_channels: bool
+
+    def words(self, start: int, stop: int, names: tuple[str, ...]) -> Columns:
+        given = {"ffid": np.full(stop - start, self.ffid)}
+        if self.counts_channels:
+            given["channel"] = np.arange(start, stop) + 1
+        words = self.reader.words(start, stop, names)
+        return {name: given.get(name, column) for name, column in words.items()}
+
+    def samples(self, start: int, stop: int) -> Samples:
+        return self.reader.samples(start, stop)
 
 
 def open_source(path: Path, settings: Input) -> Source:
@@ -106,9 +131,7 @@ def open_source(path: Path, settings: Input) -> Source:
     starts = np.linspace(0, layout.traces - length, _SAMPLED_RUNS).astype(np.int64).tolist()
     if layout.traces <= length * _SAMPLED_RUNS:
         starts, length = [0], layout.traces
-    sample = [reader.words(start, start + length, _WORD_NAMES) for start in starts]
-    if layout.container == "seg2" and settings.gather_key == "auto":
-        settings = replace(settings, gather_key=("file",))
+    sample = [reader.words(start, start + length, WORD_NAMES) for start in starts]
     grouping = choose_grouping(sample, layout, settings, findings)
     settings = replace(
         resolve_geometry(join_columns(sample), layout, settings, findings),
@@ -122,7 +145,7 @@ def open_source(path: Path, settings: Input) -> Source:
         dt_ms=layout.dt_ms,
         gather_key=grouping.keys,
     )
-    return Source(layout, settings, grouping, findings)
+    return Source(layout, settings, grouping, findings, SampledRuns.of(sample, grouping))
 
 
 def _reader(layout: Layout, settings: Input) -> Reader:
