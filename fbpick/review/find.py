@@ -146,7 +146,7 @@ def rows_for(
     return found
 
 
-def headers_at(place: Place) -> tuple[str, Columns]:
-    """The file name and headers of the gather at a place."""
-    batch: Batch = place[0].gather_at(place[1])
-    return stored_name(place[0].layout.path), batch.headers
+def headers_at(survey: Survey, place: Place) -> tuple[np.ndarray, Columns]:
+    """The file name and headers of each trace of the gather at a place."""
+    batch, files = survey.gather_at(*place)
+    return files, batch.headers

@@ -89,7 +89,9 @@ def sample_figures(survey: Survey, rows: Any, table: PickTable) -> Iterator[Figu
             source, trace = place_of(survey, row.get("file"), row["trace"], table)
             batch, files = survey.gather_at(source, trace)
             own = int(
-                np.argmax((batch.headers["trace"] == trace) & (files == source.layout.path.name))
+                np.argmax(
+                    (batch.headers["trace"] == trace) & (files == stored_name(source.layout.path))
+                )
             )
             headers = {name: column[own] for name, column in batch.headers.items()}
             check_identity(table, row, headers, source.layout.path.name)

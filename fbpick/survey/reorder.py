@@ -77,7 +77,8 @@ def _as_records(source: Source, batch: Batch, picks: Picks) -> bytes:
         **{f"extra:{name}": column for name, column in picks.extra.items()},
     }
     buffer = io.BytesIO()
-    np.save(buffer, np.rec.fromarrays(list(columns.values()), names=list(columns)))
+    fields = [(name, column.dtype) for name, column in columns.items()]
+    np.save(buffer, np.rec.fromarrays(list(columns.values()), fields))
     return buffer.getvalue()
 
 

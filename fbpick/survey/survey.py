@@ -16,6 +16,7 @@ from fbpick.io.seismic.foreign import TextFileError
 from fbpick.io.seismic.peek import unpacked_name
 from fbpick.io.seismic.index import GatherIndex, build_index
 from fbpick.io.seismic.source import SEISMIC_SUFFIXES, Source, open_source
+from fbpick.io.tables.pick_table import stored_name
 from fbpick.survey.arrange import arrange, with_repeats
 from fbpick.survey.geometry_checks import check_geometry, read_side_files
 
@@ -66,11 +67,11 @@ class Survey:
         """The gather that holds a file's trace, and the name of the file of each of its traces."""
         if self.index is None:
             batch = source.gather_at(trace)
-            return batch, np.full(len(batch), source.layout.path.name, object)
+            return batch, np.full(len(batch), stored_name(source.layout.path), object)
         file = next(file for file, each in enumerate(self.sources) if each is source)
         gather = self.index.gather_of(self.index.file_starts[file] + trace)
         selection = self.index.selection(gather, gather + 1)
-        names = np.array([each.layout.path.name for each in selection.sources], object)
+        names = np.array([stored_name(each.layout.path) for each in selection.sources], object)
         return self.index.gather(gather), names[selection.files]
 
     def sample(self) -> Iterator[Batch]:

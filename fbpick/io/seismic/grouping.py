@@ -69,11 +69,12 @@ class Grouping:
         if is_sure.all():
             return moves
         if "ffid" in self.keys:
-            is_blank = _is_blank(words)
             restarts = self._restarts(words) & self.shots_restart_channels
-            return moves & (is_sure | restarts & ~(is_blank[1:] | is_blank[:-1]))
+            return moves & (is_sure | restarts & ~_either_blank(words))
         if self.shots_restart_channels:
-            return moves & is_sure | self._restarts(words) & ~is_sure & (moves | _both_blank(words))
+            return moves & is_sure | self._restarts(words) & ~is_sure & (
+                moves | _either_blank(words)
+            )
         return moves
 
     def next_start(self, reader: Reader, trace: int, limit: int) -> int:
@@ -113,8 +114,8 @@ def _is_blank(words: Columns) -> np.ndarray:
     return _is_zero(words, "source") & _is_zero(words, "receiver")
 
 
-def _both_blank(words: Columns) -> np.ndarray:
-    return _is_blank(words)[1:] & _is_blank(words)[:-1]
+def _either_blank(words: Columns) -> np.ndarray:
+    return _is_blank(words)[1:] | _is_blank(words)[:-1]
 
 
 def too_large(layout: Layout, start: int) -> InputError:
@@ -134,9 +135,7 @@ def choose_grouping(
     channels_rise = bool(np.sum(steps > 0) >= np.sum(steps < 0))
     is_restart = steps < 0 if channels_rise else steps > 0
     known = [{name: words[name][~_is_blank(words)] for name in words} for words in sample]
-    is_move = np.concatenate(
-        [_moves(words) & ~(_is_blank(words)[1:] | _is_blank(words)[:-1]) for words in sample]
-    )
+    is_move = np.concatenate([_moves(words) & ~_either_blank(words) for words in sample])
     is_orderly = 0 < is_restart.sum() <= 0.26 * len(steps) and bool(is_restart[is_move].all())
     runs, warnings = Grouping((), channels_rise, bool(is_orderly)), []
 

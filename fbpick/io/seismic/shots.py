@@ -40,13 +40,14 @@ def shot_words(words: Columns, grouping: Grouping, start: int) -> Columns:
 
 
 def hashed(*columns: np.ndarray) -> np.ndarray:
-    """One 64-bit number for each row, by SplitMix64's mixer. A row of zeros gives 0."""
+    """One number for each row, exact as a float, by SplitMix64's mixer. A row of zeros gives 0."""
     state = np.zeros(len(columns[0]), np.uint64)
     for column in columns:
-        state += column.astype(np.int64).view(np.uint64)
+        # As floats, equal numbers have equal bits once adding 0 has cleared a zero's sign.
+        state += (column.astype(np.float64) + 0.0).view(np.uint64)
         for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
             state = (state ^ state >> np.uint64(shift)) * np.uint64(factor)
-    return state.view(np.int64)
+    return (state >> np.uint64(11)).view(np.int64)
 
 
 @dataclass(frozen=True)
