@@ -9,6 +9,7 @@ import numpy as np
 from fbpick.config.schema import Input
 from fbpick.errors import InputError
 from fbpick.io.seismic.index import MAX_INDEXED_TRACES, GatherIndex, build_index
+from fbpick.io.seismic.peek import unpacked_name
 from fbpick.io.seismic.shots import FEWEST_TRACES, SampledRuns, is_divided
 from fbpick.io.seismic.source import Source
 
@@ -107,8 +108,8 @@ def _numbered(
     ffids = [int(runs[file].ffid[0]) for file in first_files.values()]
     if len(set(ffids)) == len(ffids):
         return sources
-    stems = [sources[file].layout.path.name.split(".")[:-1] for file in first_files.values()]
-    named = [int((re.findall(r"\d+", ".".join(stem)) or ["0"])[-1][-9:]) for stem in stems]
+    stems = [unpacked_name(sources[file].layout.path).stem for file in first_files.values()]
+    named = [int((re.findall(r"\d+", stem) or ["0"])[-1][-9:]) for stem in stems]
     if len(shots) == len(sources) and (len(set(ffids)) == 1 or ffids == named):
         if len(set(named)) == len(named):
             numbers, how = named, "each takes the last number in its file's name"

@@ -13,8 +13,8 @@ from fbpick.config.schema import Config
 from fbpick.errors import InputError, unreadable
 from fbpick.evidence import Evidence
 from fbpick.io.seismic.foreign import TextFileError
-from fbpick.io.seismic.peek import unpacked_name
 from fbpick.io.seismic.index import GatherIndex, build_index
+from fbpick.io.seismic.peek import unpacked_name
 from fbpick.io.seismic.source import SEISMIC_SUFFIXES, Source, open_source
 from fbpick.io.tables.pick_table import stored_name
 from fbpick.survey.arrange import arrange, with_repeats
