@@ -16,7 +16,6 @@ from fbpick.io.seismic.foreign import TextFileError
 from fbpick.io.seismic.index import GatherIndex, build_index
 from fbpick.io.seismic.peek import unpacked_name
 from fbpick.io.seismic.source import SEISMIC_SUFFIXES, Source, open_source
-from fbpick.io.tables.pick_table import stored_name
 from fbpick.survey.arrange import arrange, with_repeats
 from fbpick.survey.geometry_checks import check_geometry, read_side_files
 
@@ -65,6 +64,8 @@ class Survey:
 
     def gather_at(self, source: Source, trace: int) -> tuple[Batch, np.ndarray]:
         """The gather that holds a file's trace, and the name of the file of each of its traces."""
+        from fbpick.io.tables.pick_table import stored_name  # it loads Arrow, which a run does not
+
         if self.index is None:
             batch = source.gather_at(trace)
             return batch, np.full(len(batch), stored_name(source.layout.path), object)
