@@ -1,13 +1,16 @@
 """File order, and the division of traces among files, change no pick."""
 
+import json
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pyarrow.parquet
 import pytest
 
 import fbpick as api
 from fbpick.survey import reorder, schedule
+from fbpick.survey.survey import open_survey
 from tests.support import SMALL, fbpick, picked, read_table, small_survey, write_seg2, write_segy
 
 PLACES = (37, 73, 77, 81, 85)
@@ -35,8 +38,6 @@ def same(table, twin, rows, names=("time_ms", "status", "flags", "ffid", "channe
 
 
 def warnings_of(path):
-    import json
-
     return " ".join(json.loads(fbpick("inspect", path, "--json").stdout)["warnings"])
 
 
@@ -56,8 +57,12 @@ def test_shuffled_divided_and_blanked_traces_keep_their_picks(seed):
     parts = np.split(rows, np.sort(random.choice(np.arange(1, 96), seed % 4 * 2, replace=False)))
     blanked = {byte: words[byte] * ~is_dead for byte in PLACES}
     table = picked(write_folder("day", parts, traces=traces, changed=blanked))
+    same(table, picked(write("blank.sgy", np.arange(96), traces, blanked)), rows)
+    # A blank loses what was known of a dead trace, which may move its neighbours a little.
     is_live = ~is_dead[rows]
-    same({name: column[is_live] for name, column in table.items()}, twin, rows[is_live])
+    moved_ms = np.abs(table["time_ms"] - twin["time_ms"][rows])[is_live]
+    assert moved_ms.max() < 1
+    assert not moved_ms.any() or "blank" in warnings_of("day")
 
 
 def test_every_output_of_a_midpoint_sort_is_in_file_order(twin):
@@ -72,8 +77,6 @@ def test_every_output_of_a_midpoint_sort_is_in_file_order(twin):
     for gather in api.read_gathers(path):
         assert len(gather) == 32
         assert api.pick(gather).time_ms == pytest.approx(table["time_ms"][gather.trace], abs=1e-3)
-    import pyarrow.parquet
-
     fbpick("run", path, "-o", "cmp.parquet")
     assert pyarrow.parquet.read_table("cmp.parquet")["time_ms"].to_numpy() == pytest.approx(
         table["time_ms"]
@@ -181,8 +184,6 @@ def test_an_ffid_that_is_used_again_leaves_the_others():
 
 
 def test_calibration_samples_the_same_shots_in_any_order():
-    from fbpick.survey.survey import open_survey
-
     traces, words, _ = small_survey(replace(SMALL, shots=20, stations=8))
     samples = []
     for shots in (np.arange(20), np.random.default_rng(0).permutation(20)):

@@ -52,10 +52,10 @@ def _chosen_runs(batch: Batch) -> list[tuple[int, int]]:
     count, most = len(batch), min(_RUNS * _RUN_TRACES, piece_traces(batch.samples))
     if count <= most:
         return [(0, count)]
-    if not np.isfinite(batch.offset_m).all():
+    if np.isnan(batch.offset_m).all():
         return [((count - most) // 2, (count + most) // 2)]
     length = most // _RUNS
     spread = np.linspace(0, count // length - 1, _RUNS).astype(np.int64)
-    nearest = min(int(np.argmin(batch.offset_m)) // length, count // length - 1)
+    nearest = min(int(np.nanargmin(batch.offset_m)) // length, count // length - 1)
     spread[np.argmin(np.abs(spread - nearest))] = nearest
     return [(run * length, (run + 1) * length) for run in sorted(set(spread.tolist()))]
