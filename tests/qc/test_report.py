@@ -69,7 +69,8 @@ def test_the_mistimed_shots_of_fontaines_salees():
 
 @needs_shared
 def test_the_faults_of_land3d(tmp_path):
-    path = simulated("land3d").folder / "survey.sgy"
+    # The survey is kept for later runs, and this test moves a shot.
+    path = shutil.copy(simulated("land3d").folder / "survey.sgy", tmp_path)
     fbpick("run", path, "-o", "p.csv")
     found = findings("p.csv")
     assert found["mistimed_shots"] == found["geometry_errors"] == found["poor_shots"] == []
