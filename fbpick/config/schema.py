@@ -125,7 +125,7 @@ class Input(Section):
             _moved_words,
         ),
     )
-    positions: str = setting("auto", choice("auto", "header", "none"))
+    positions: str = setting("auto", choice("auto", "checked", "header", "none"))
     sps: tuple[str, ...] = setting((), list_of(TEXT, "a list of SPS files", check=all))
     topography_csv: str = setting("", TEXT)
     source_depths: str = setting("auto", choice("auto", "header", "none"))

@@ -36,7 +36,7 @@ def refuse_foreign(peek: Peek) -> None:
     head = peek.read(0, 8192)
     if _is_text(head):
         raise TextFileError(
-            f"{peek.path}: it is a text file, not SEG-Y, SU or SEG-2. Give the seismic file."
+            f"{peek.path}: it is a text file, not a SEG-Y, SU or SEG-2 file. Give the seismic file."
         )
     for pattern, name, remedy in _SIGNATURES:
         if re.match(pattern, head, re.DOTALL):

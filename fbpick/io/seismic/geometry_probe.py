@@ -19,6 +19,7 @@ from fbpick.io.seismic.geometry import (
 )
 from fbpick.io.seismic.layout import Findings, Layout
 from fbpick.io.seismic.sps import read_sps
+from fbpick.io.seismic.trace_geometry import has_holes
 from fbpick.units import LONGEST_OFFSET_M, METRES_PER_UNIT, to_degrees
 
 _ANGULAR_UNITS = {2: "arc-seconds", 3: "degrees", 4: "dms"}
@@ -55,6 +56,11 @@ def resolve_geometry(words: Columns, layout: Layout, settings: Input, findings: 
             settings = replace(settings, positions="none", coordinate_unit="length")
         else:
             _check_blanks(words, positions(words, shots, settings), settings, findings)
+    settings = replace(
+        settings,
+        positions="checked" if settings.positions == "auto" else settings.positions,
+        source_depths="header" if has_holes(settings) else "none",
+    )
     if settings.offsets != "auto":
         return settings
     columns = positions(words, shots, settings) | holes

@@ -144,3 +144,15 @@ def _time_bounds(batch: Batch, settings: Settings) -> tuple[np.ndarray, np.ndarr
         slowest_ms = 1e3 * batch.offset_m / corridor.min_velocity_m_s + settings.period_ms
         latest_ms = np.fmin(latest_ms, slowest_ms)
     return earliest_ms, latest_ms
+
+
+def fastest_times(batch: Batch, settings: Settings) -> np.ndarray:
+    """Each trace's time at the ceiling's speed; NaN where its offset is unknown or cannot be right.
+
+    A gather's offsets cannot be right if a quarter of these times are past the record's end.
+    """
+    fastest_ms = 1e3 * batch.offset_m / settings.ceiling_m_s
+    is_past_end = fastest_ms > batch.headers["delay_ms"] + batch.samples * batch.dt_ms
+    sizes = np.diff(batch.bounds)
+    is_right = np.repeat(4 * np.add.reduceat(is_past_end, batch.bounds[:-1]) < sizes, sizes)
+    return np.where(is_right & ~is_past_end, fastest_ms, np.nan)

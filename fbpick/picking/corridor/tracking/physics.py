@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbpick.picking.conditioning.recording import Recording
+from fbpick.picking.conditioning.recording import Recording, fastest_times
 from fbpick.picking.corridor.tracking.pulse_detection import FEWEST_TRACES, at_one_time
 from fbpick.picking.settings import Settings
 
@@ -26,12 +26,9 @@ def physical_limits(
     """
     batch, pulse, period_ms = recording.batch, settings.parameters.pulse, settings.period_ms
     starts, sizes = batch.bounds[:-1], np.diff(batch.bounds)
-    fastest_ms = 1e3 * offset_m / settings.ceiling_m_s
+    fastest_ms = fastest_times(batch, settings)
     # A track leads the arrival by up to a period, so nearer traces can show nothing.
     is_early = (time_ms < fastest_ms - period_ms) & (fastest_ms > period_ms)
-    # Offsets that put the arrival past the record's end on many traces are wrong themselves.
-    is_past_end = fastest_ms > batch.headers["delay_ms"] + batch.samples * batch.dt_ms
-    is_early &= np.repeat(4 * np.add.reduceat(is_past_end, starts) < sizes, sizes)
     start_ms = np.maximum(batch.headers["delay_ms"] + recording.live[:, 0] * batch.dt_ms, 0)
     is_at_start = np.abs(time_ms - start_ms) < pulse.start * period_ms
     early, hugging = (np.add.reduceat(each, starts) for each in (is_early, is_early & is_at_start))

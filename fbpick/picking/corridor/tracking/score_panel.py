@@ -9,7 +9,7 @@ from fbpick.kernels import viterbi
 from fbpick.kernels.numerics import ROUND_UP
 from fbpick.kernels.simd import LANES
 from fbpick.kernels.tiles import FIRST, SHOT, STOP, by_lane, whole_lanes
-from fbpick.picking.conditioning.recording import Recording
+from fbpick.picking.conditioning.recording import Recording, fastest_times
 from fbpick.picking.conditioning.windows import cache_sized_runs, cut_windows
 from fbpick.picking.corridor.tracking.bin_lookup import best_near, largest_between, mean_after
 from fbpick.picking.corridor.tracking.dip_stack import DIP_RANGE, stack_dips
@@ -18,7 +18,6 @@ from fbpick.picking.corridor.tracking.onset_score import score_onsets
 from fbpick.picking.parameters import Parameters
 from fbpick.picking.results import has_flag, no_flags
 from fbpick.picking.settings import Settings, whole_steps
-from fbpick.units import LONGEST_OFFSET_M
 
 _MOST_SAMPLES_PER_PERIOD = 15
 _BINS_PER_PERIOD = 4
@@ -181,9 +180,8 @@ def score_traces(
     trusted_ms = np.fmax(
         possible_ms + period_ms, pulse_ms + parameters.crosstalk.length * period_ms
     )
-    offset_m = np.where(batch.offset_m[traces] <= LONGEST_OFFSET_M, batch.offset_m[traces], 0)
     trusted_ms = np.fmax(trusted_ms, earliest_ms)
-    fastest_ms = 1e3 * offset_m / settings.ceiling_m_s + settings.shot_ms
+    fastest_ms = fastest_times(batch, settings)[traces] + settings.shot_ms
     starts = [
         by_lane((time_ms - delay_ms) / bin_ms) for time_ms in (possible_ms, trusted_ms, fastest_ms)
     ]
