@@ -1,10 +1,12 @@
 """Decides what `--resume` may keep of an earlier run."""
 
 import logging
+from pathlib import Path
 
 from fbpick.config.load import load_config
-from fbpick.errors import OutputError
+from fbpick.errors import InputError, OutputError, unreadable
 from fbpick.evidence import Evidence
+from fbpick.io.atomic import hidden_beside
 from fbpick.survey import record
 from fbpick.survey.journal import Journal, Progress
 from fbpick.survey.outputs import Output
@@ -22,6 +24,13 @@ _PARTS = {
 
 def identify(output: Output) -> dict[str, str]:
     """All that the picks depend on."""
+    try:
+        return _identity(output)
+    except OSError as error:
+        raise unreadable(error.filename or output.survey.path, error) from None
+
+
+def _identity(output: Output) -> dict[str, str]:
     identity = {
         "version": __version__,
         "config_digest": record.config_digest(output.config),
@@ -42,16 +51,64 @@ def seal(output: Output) -> dict[str, str]:
 def unfinished(output: Output, journal: Journal, identity: dict[str, str]) -> Progress | None:
     """The checkpoint to go on from, if there is one."""
     progress = journal.saved_progress()
+    if progress is None and _is_there(hidden_beside(output.path, "progress")):
+        progress = journal.saved_progress()
     if progress is None:
         return None
     # A run can die after its working file became the output, but before its record was written.
-    is_renamed = progress.is_complete and journal.is_sound(progress, output.path)
-    if not (journal.is_sound(progress) or is_renamed):
+    is_renamed = progress.is_complete and _is_sound(journal, progress, output.path)
+    if not (_is_sound(journal, progress, journal.path) or is_renamed):
         return None
+    _refuse_newly_skipped(output, progress, identity)
     earlier = dict(progress.identity)
     if progress.is_complete and earlier.get("content_digest", "") == identity.get("content_digest"):
         earlier["input_digest"] = identity["input_digest"]  # the run itself changed the file
     return progress if _is_same(output, earlier, identity, "was interrupted") else None
+
+
+def is_delivered(journal: Journal, progress: Progress) -> bool:
+    """Whether the working file of a checkpoint from `unfinished` has become the output."""
+    return progress.is_complete and not _is_sound(journal, progress, journal.path)
+
+
+def note_skipped(output: Output, progress: Progress) -> None:
+    """Keep the names of the files that a run begins without."""
+    progress.notes["skipped"] = [Path(path).name for path in output.survey.skipped]
+
+
+def _refuse_newly_skipped(output: Output, progress: Progress, identity: dict[str, str]) -> None:
+    """A folder's file that cannot be read just now is no reason to start again without it."""
+    if progress.identity.get("input_digest") == identity["input_digest"]:
+        return
+    for path, cause in output.survey.skipped.items():
+        if Path(path).name not in progress.notes.get("skipped", ()):
+            raise InputError(
+                f"{cause} The work so far is kept. To start again without this file, leave out "
+                "--resume."
+            )
+
+
+def _is_sound(journal: Journal, progress: Progress, path: Path) -> bool:
+    """A file counts as damaged only if it fails twice, and can be read in between."""
+    return journal.is_sound(progress, path) or (
+        _is_there(path, progress.size) and journal.is_sound(progress, path)
+    )
+
+
+def _is_there(path: Path, size: int = 0) -> bool:
+    """Whether a file exists. It is an error if it does, but cannot be read near byte `size`."""
+    try:
+        with path.open("rb") as file:
+            file.seek(max(size - 1, 0))
+            file.read(1)
+    except FileNotFoundError:
+        return False
+    except OSError as error:
+        raise OutputError(
+            f"{path}: the checkpoint cannot be read ({error.strerror}). It is kept: check the "
+            "disk and the permissions, and run again with --resume."
+        ) from None
+    return True
 
 
 def finished(output: Output, identity: dict[str, str]) -> Summary | None:

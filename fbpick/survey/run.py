@@ -11,7 +11,7 @@ from typing import Any
 from fbpick.config.load import load_config
 from fbpick.config.schema import Config, as_tables
 from fbpick.config.side_files import side_files
-from fbpick.errors import InputError, OutputError
+from fbpick.errors import InputError
 from fbpick.evidence import Evidence
 from fbpick.io import atomic
 from fbpick.survey import record, resume
@@ -65,7 +65,7 @@ def _run_locked(output: Output, journal: Journal, options: RunOptions) -> Summar
     progress = resume.unfinished(output, journal, identity) if options.resume else None
     if options.resume and progress is None and (summary := resume.finished(output, identity)):
         return summary
-    is_delivered = progress is not None and not journal.is_sound(progress)
+    is_delivered = progress is not None and resume.is_delivered(journal, progress)
     if output.changed_bytes is None and not (progress and progress.is_complete):
         atomic.refuse_existing(output.path, options.overwrite)
     if progress is None:
@@ -74,6 +74,7 @@ def _run_locked(output: Output, journal: Journal, options: RunOptions) -> Summar
     if progress is None:
         resolved, evidence = output.survey.examine(output.config)
         progress = Progress(identity, as_tables(resolved), evidence=evidence._asdict())
+        resume.note_skipped(output, progress)
     config, resumed_traces = load_config(overrides=progress.config), progress.traces
 
     if not is_delivered:
@@ -123,16 +124,18 @@ def _pick_ranges(output: Output, journal: Journal, config: Config, options: RunO
                 journal.advance(result)
                 report(journal.progress.traces, survey.traces)
         output.end(journal)
-        if resume.identify(output) != journal.progress.identity:
-            raise InputError(
-                f"{survey.path}: it changed while it was being picked. Run again when nothing "
-                "else is writing to it."
-            )
-    except (InputError, OutputError):
-        journal.discard()  # the same fault would stop a resumed run
-        raise
-    except BaseException:
+        is_unchanged = resume.identify(output) == journal.progress.identity
+    except BaseException as error:
+        # Any fault may pass, as a stale NFS handle does, so finished work is always kept.
         with suppress(OSError):
             journal.checkpoint()
+        if isinstance(error, InputError) and journal.progress.tasks:
+            raise InputError(f"{error} The work so far is kept: go on with --resume.") from None
         raise
+    if not is_unchanged:
+        journal.discard()  # it may hold picks of both versions
+        raise InputError(
+            f"{survey.path}: it changed while it was being picked. Run again when nothing "
+            "else is writing to it."
+        )
     journal.complete()

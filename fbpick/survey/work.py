@@ -7,6 +7,7 @@ import numpy as np
 
 from fbpick.batch import Batch
 from fbpick.config.schema import Config
+from fbpick.errors import unreadable
 from fbpick.io.seismic.index import Selection
 from fbpick.io.seismic.source import Source
 from fbpick.picks import STATUS_NAMES, Picks
@@ -57,6 +58,13 @@ def count_tasks(survey: Survey) -> int:
 
 def pick_range(task: Task, threads: int = 1) -> Result:
     """Pick a range, with `threads` for the kernels' parallel loops."""
+    try:
+        return _pick_range(task, threads)
+    except OSError as error:
+        raise unreadable(error.filename or task.source.layout.path, error) from None
+
+
+def _pick_range(task: Task, threads: int) -> Result:
     from fbpick.kernels.jit import use_threads
     from fbpick.picking.pipeline import pick_batch
     from fbpick.picking.settings import Settings

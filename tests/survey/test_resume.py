@@ -1,5 +1,6 @@
 """Real runs are killed or run out of disk, and then resumed."""
 
+import errno
 import os
 import shutil
 import signal
@@ -12,6 +13,8 @@ import pytest
 
 from fbpick import synthetic
 from fbpick.io.headers.header_picks import HeaderPicks
+from fbpick.io.seismic.source import Source
+from fbpick.survey import record
 from tests.support import fbpick, read_table, small_survey, start_fbpick, write_segy
 
 OUTPUTS = {
@@ -22,11 +25,12 @@ OUTPUTS = {
 }
 # Small ranges and frequent checkpoints, and a signal to itself at the nth call of a function.
 HARNESS = """
-import os, pkgutil, resource, sys
+import os, pkgutil, resource, signal, sys
 from fbpick.cli.main import main
 from fbpick.io.seismic import source
 from fbpick.survey import journal
 source._MOST_RANGE_TRACES, journal._LONGEST_CHECKPOINT_S = 32, 0
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
 place, name, calls, number, most_bytes = sys.argv[1:6]
 owner, left = pkgutil.resolve_name(place), [int(calls)]
 def counted(*arguments, usual=getattr(owner, name)):
@@ -120,6 +124,69 @@ def test_a_full_disk(original, name, most_bytes):
     assert done.returncode == 1
     assert "free some space and run again with --resume" in done.stderr
     assert_resumes(name, original, expected)
+
+
+def stale(monkeypatch, owner, name, when):
+    """Make a function fail as on a stale NFS handle, whenever `when` holds for its arguments."""
+    usual = getattr(owner, name)
+
+    def failing(*arguments, **options):
+        if when(*arguments):
+            raise OSError(errno.ESTALE, "Stale file handle")
+        return usual(*arguments, **options)
+
+    monkeypatch.setattr(owner, name, failing)
+
+
+def stop_at_a_read_error(*arguments):
+    with pytest.MonkeyPatch.context() as patch:
+        stale(patch, Source, "batch", lambda source, start, stop: (start, stop) == (128, 160))
+        return fbpick("run", *arguments, "--threads", 1, status=1).stderr
+
+
+@pytest.mark.parametrize("name", OUTPUTS)
+def test_a_read_error_keeps_the_checkpoint(original, name):
+    expected = unbroken(name, original)
+    said = stop_at_a_read_error("in.sgy", *OUTPUTS[name])
+    assert "in.sgy: cannot be read (Stale file handle)" in said
+    assert "--resume" in said
+    assert "after resuming at 128" in assert_resumes(name, original, expected)
+
+
+@pytest.mark.parametrize("name", OUTPUTS)
+def test_a_read_error_after_the_last_range(original, name):
+    expected = unbroken(name, original)
+    with pytest.MonkeyPatch.context() as patch:
+        calls = iter([False, True])
+        stale(patch, record, "config_digest", lambda config: next(calls))
+        assert "cannot be read" in fbpick("run", "in.sgy", *OUTPUTS[name], status=1).stderr
+    assert "already picked" in assert_resumes(name, original, expected)
+
+
+@pytest.mark.parametrize("suffix", [".progress", ".partial"])
+def test_a_checkpoint_that_cannot_be_read_is_kept(original, suffix):
+    expected = unbroken("out.csv", original)
+    stop_at_a_read_error("in.sgy", "-o", "out.csv")
+    with pytest.MonkeyPatch.context() as patch:
+        stale(patch, Path, "open", lambda path, *mode: path.suffix == suffix)
+        stale(patch, os, "pread", lambda *arguments: suffix == ".partial" and arguments[1] == 4096)
+        assert "Stale" in fbpick("run", "in.sgy", "-o", "out.csv", "--resume", status=1).stderr
+    assert "after resuming at 128" in assert_resumes("out.csv", original, expected)
+
+
+def test_a_folder_does_not_start_again_without_a_file_that_it_had(original):
+    Path("line").mkdir()
+    for name in ("1.sgy", "2.sgy"):
+        Path("line", name).write_bytes(original)
+    fbpick("run", "line", "-o", "whole.csv")
+    stop_at_a_read_error("line", "-o", "out.csv")
+    command = ["run", "line", "-o", "out.csv", "--resume", "--overwrite"]
+    Path("line/2.sgy").rename("away")
+    Path("line/2.sgy").symlink_to("missing")
+    assert "work so far is kept" in fbpick(*command, status=1).stderr
+    Path("away").replace("line/2.sgy")
+    assert "after resuming" in fbpick(*command).stderr
+    assert Path("out.csv").read_bytes() == Path("whole.csv").read_bytes()
 
 
 @pytest.mark.parametrize("change", ["input", "config"])
