@@ -32,12 +32,10 @@ def connected(address: str | None, threads: int | None) -> Iterator[Any]:
     if address is None:
         yield None
         return
-    try:
-        import distributed
-    except ImportError:
+    if not find_spec("distributed"):
         raise ConfigError(
             "--scheduler needs Dask. Install fbpick with its cluster extra: pip install '.[cluster]'."
-        ) from None
+        )
     if address == "local" and not find_spec("cryptography"):
         logger.warning(
             "--scheduler local needs the cryptography package to keep other users out, so this "
@@ -48,13 +46,13 @@ def connected(address: str | None, threads: int | None) -> Iterator[Any]:
     with ExitStack() as held:
         place = held.enter_context(_local_cluster(threads)) if address == "local" else address
         try:
-            client = distributed.Client(place, timeout=_CONNECT_S, set_as_default=False)
+            client = _client(place)
         except Exception as error:  # another version of Dask can fail in any way
             raise ClusterError(
                 f"{address}: no Dask scheduler answers there ({error}). Give its address as "
                 "tcp://HOST:PORT, or local, and check that it has this machine's version of Dask."
             ) from None
-        held.callback(_close, client)
+        held.callback(client.close)
         _check_scheduler(client, address)
         if not _count_threads(client):
             logger.info("%s: waiting for the first worker.", address)
@@ -86,9 +84,16 @@ def _local_cluster(threads: int | None) -> Iterator[Any]:
         yield held.enter_context(cluster)
 
 
-def _close(client: Any) -> None:
-    with suppress(Exception):  # a dead scheduler must not hide the error that it caused
-        client.close(timeout=_CLOSE_S)
+def _client(place: Any) -> Any:
+    import distributed
+
+    class Client(distributed.Client):
+        def close(self, timeout: object = None) -> None:
+            """Brief and quiet with a broken scheduler, also where connecting failed half-way."""
+            with suppress(Exception):
+                super().close(timeout=_CLOSE_S)
+
+    return Client(place, timeout=_CONNECT_S, set_as_default=False)
 
 
 def _check_scheduler(client: Any, address: str) -> None:

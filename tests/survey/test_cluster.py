@@ -1,5 +1,6 @@
 """Real Dask clusters on loopback are broken, and the run is then resumed."""
 
+import gc
 import os
 import shutil
 import signal
@@ -135,6 +136,24 @@ def test_a_scheduler_without_this_fbpick(shared, expected, fault):
         shared.run_on_scheduler(exec, FAULTS[fault][1], {})
     run_on(shared)
     assert Path("out.csv").read_bytes() == expected
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_a_scheduler_with_an_older_dask(shared, expected):
+    """An older scheduler refuses an argument that a newer client sends as it connects."""
+
+    def swap(dask_scheduler):
+        handlers = dask_scheduler.handlers
+        other = handlers.get("other", lambda missing: None)
+        handlers["identity"], handlers["other"] = other, handlers["identity"]
+
+    swap.__module__ = "__main__"  # so that it is sent by value
+    shared.run_on_scheduler(swap)
+    try:
+        assert "version of Dask" in run_on(shared, status=1)
+        gc.collect()
+    finally:
+        shared.run_on_scheduler(swap)
 
 
 @pytest.mark.parametrize("fault", ["sampled trace", "other trace", "side file", "no mount"])
