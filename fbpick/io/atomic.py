@@ -1,14 +1,13 @@
 """Outputs that appear whole or not at all."""
 
 import errno
-import fcntl
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
 
 from fbpick.errors import ConfigError, OutputError
+from fbpick.system import replace_durably
 
 
 def hidden_beside(path: Path, suffix: str) -> Path:
@@ -59,21 +58,9 @@ def unwritable(path: Path, error: OSError, after_freeing: str = "run again") -> 
     return OutputError(f"{path}: cannot be written ({error.strerror}). {remedy}")
 
 
-def lock(file: BinaryIO, path: Path) -> None:
-    """Hold an open file against other runs until it is closed, however the process ends."""
-    try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise OutputError(
-            f"{path}: another fbpick run is writing to it. Wait for that run to end."
-        ) from None
-
-
 def publish(working: Path, path: Path) -> None:
     """Give a finished file its name, once its bytes are on the disk."""
-    with working.open("rb") as file:
-        os.fsync(file.fileno())
-    working.replace(path)
+    replace_durably(working, path)
 
 
 @contextmanager

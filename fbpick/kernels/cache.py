@@ -1,77 +1,126 @@
 """Keeps compiled kernels on disk, and loads them quickly."""
 
-import fcntl
 import functools
 import hashlib
 import logging
 import os
+import pickle
 import re
 import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numba
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.runtime import rtsys
+from llvmlite import binding
+
+from fbpick.errors import ConfigError
+from fbpick.system import is_own, is_private, try_lock, user_name
 
 logger = logging.getLogger("fbpick")
+
+_FORMAT = 2  # of the cache's files
+# These hold no compiled code and no constant of a kernel, so an edit to them recompiles nothing.
+_NOT_COMPILED = ("fbpick.kernels.cache", "fbpick.system", "fbpick.errors")
 
 
 def cached(dispatcher: Any, kind: str) -> Any:
     """Turn on caching for a kernel. `kind` tells apart two compilations of one function."""
-    folder = cache_folder(dispatcher.__module__)
-    if folder is not None and not numba.config.DISABLE_JIT:
+    if numba.config.DISABLE_JIT:
+        return _refuse_to_interpret
+    if (folder := cache_folder(dispatcher.__module__)) is not None:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder / kind)
-        try:
+        # These use names that are not public. Without them, kernels load slowly or compile anew.
+        with suppress(Exception):
             dispatcher.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = usual
-        _take_over(dispatcher, folder, kind)
+        numba.config.CACHE_DIR = usual
+        for improve in (_store_whole, _load_quickly, _compile_in_turn):
+            with suppress(Exception):
+                improve(dispatcher, folder / f"{kind}-{dispatcher.__name__}")
     return dispatcher
 
 
-def _take_over(dispatcher: Any, folder: Path, kind: str) -> None:
-    """Before it looks in its cache, Numba loads its whole compiler: a third of a short run.
+def _refuse_to_interpret(*arguments: Any) -> NoReturn:
+    raise ConfigError("NUMBA_DISABLE_JIT is set, but fbpick's kernels run only compiled. Unset it.")
 
-    This skips that, through names that are not public. Without them, the usual way still works.
+
+class _KernelFiles:
+    """One file for each signature, which holds its own key and appears whole or not at all.
+
+    Numba writes an index and then the code, so a failed save can point a key at other code. It
+    also keys on the source file's time, and so would compile again after each reinstall.
     """
-    cache, compile_now = getattr(dispatcher, "_cache", None), dispatcher.compile
-    if cache is None or not hasattr(cache, "_load_overload"):
-        return
-    # The folder's name already identifies the source. Numba would also key on the path and time
-    # of the source file, and so compile again after each reinstall.
-    with suppress(Exception):
-        name = cache._impl.filename_base
-        cache._cache_file = type(cache._cache_file)(str(folder / kind), name, None)
-    usual_save = cache.save_overload
 
-    def load(signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
+    def __init__(self, stem: Path) -> None:
+        self._stem = stem
+
+    def load(self, key: Any) -> Any:
         # Whatever is wrong with a cached file, compiling again cures it.
         with suppress(Exception):
-            if (found := cache._load_overload(signature, context)) is not None:
-                return found
-        _announce()
-        context.refresh()
+            if is_own(path := self._path(key)):
+                saved_key, data = pickle.loads(path.read_bytes())
+                return data if saved_key == key else None
         return None
 
-    def save(signature: Any, result: Any) -> None:
-        # Neither a full disk nor a damaged index should stop a run that has its kernel.
+    def save(self, key: Any, data: Any) -> None:
+        path = self._path(key)
+        working = path.with_suffix(f".{os.urandom(4).hex()}.tmp")
+        # A full disk should not stop a run that has its kernel.
+        with suppress(Exception):
+            working.write_bytes(pickle.dumps((key, data), pickle.HIGHEST_PROTOCOL))
+            working.replace(path)
         with suppress(OSError):
-            try:
-                usual_save(signature, result)
-            except Exception:
-                cache.flush()
-                usual_save(signature, result)
+            working.unlink()
+
+    def _path(self, key: Any) -> Path:
+        digest = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
+        return self._stem.with_name(f"{self._stem.name}-{digest}.nbc")
+
+
+def _store_whole(dispatcher: Any, stem: Path) -> None:
+    cache = dispatcher._cache
+    usual_save, cache._cache_file = cache.save_overload, _KernelFiles(stem)
+
+    def save(*arguments: Any) -> None:
+        with suppress(Exception):
+            usual_save(*arguments)
+
+    cache.save_overload = save
+
+
+def _load_quickly(dispatcher: Any, stem: Path) -> None:
+    """Before it looks in its cache, Numba loads its whole compiler: a third of a short run."""
+    cache = dispatcher._cache
+    usual_load = cache.load_overload
+
+    def load(signature: Any, context: Any) -> Any:
+        with suppress(Exception):
+            from numba.core.runtime import rtsys
+
+            rtsys.initialize(context)
+            if (found := cache._load_overload(signature, context)) is not None:
+                return found
+        with suppress(Exception):
+            if (found := usual_load(signature, context)) is not None:
+                return found
+        _announce()
+        return None
+
+    cache.load_overload = load
+
+
+def _compile_in_turn(dispatcher: Any, stem: Path) -> None:
+    from numba.core.compiler_lock import global_compiler_lock
+
+    compile_now = dispatcher.compile
 
     def compile_in_turn(signature: Any) -> Any:
-        with global_compiler_lock, _one_process_at_a_time(folder / f"{dispatcher.__name__}.lock"):
+        with global_compiler_lock, _one_process_at_a_time(stem.with_suffix(".lock")):
             return compile_now(signature)
 
-    cache.load_overload, cache.save_overload, dispatcher.compile = load, save, compile_in_turn
+    dispatcher.compile = compile_in_turn
 
 
 @contextmanager
@@ -79,7 +128,7 @@ def _one_process_at_a_time(path: Path) -> Iterator[None]:
     """Processes that start together wait for one to compile a kernel, then load it."""
     with ExitStack() as held:
         with suppress(OSError):
-            fcntl.flock(held.enter_context(path.open("a")), fcntl.LOCK_EX)
+            try_lock(held.enter_context(path.open("a")).fileno(), wait=True)
         yield
 
 
@@ -92,35 +141,63 @@ def _announce() -> None:
 
 @functools.cache
 def cache_folder(module: str) -> Path | None:
-    """A writable folder outside the install, named for the source of a module's kernels.
+    """A private folder outside the install, named for the CPU and a module's source.
 
     Numba notices a change only in the file that defines a kernel, not in the helpers that it
     calls, and does not tell bounds-checked code from unchecked. The name covers both.
     """
-    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
+    digest = hashlib.sha256(f"{module} {_target()}".encode())
     for name in sorted(_with_imports(module)):
         digest.update(_source(name))
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    chosen = Path(numba.config.CACHE_DIR or user_cache) / "fbpick"
-    for root in (chosen, Path(tempfile.gettempdir()) / f"fbpick-{os.getuid()}"):
-        folder = root / digest.hexdigest()[:16]
-        try:
-            root.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # Cached code is executed, so a folder in a shared place must be our own.
-            if root is chosen or root.lstat().st_uid == os.getuid():
-                folder.mkdir(exist_ok=True)
-                if os.access(folder, os.W_OK):
-                    return folder
-        except OSError:
-            continue
+    for place, name in (
+        (numba.config.CACHE_DIR or user_cache, "fbpick"),
+        (None, f"fbpick-{user_name()}"),
+    ):
+        with suppress(OSError, RuntimeError):
+            root = Path(place or tempfile.gettempdir()).resolve() / name
+            folder = root / digest.hexdigest()[:16]
+            root.parent.mkdir(parents=True, exist_ok=True)
+            # Cached code is executed, so nobody else may be able to put it there.
+            is_trusted = place is None or is_own(root.parent, or_administrators=True)
+            if not (is_trusted and _make_private(root) and _make_private(folder)):
+                _warn_of(root)
+            elif os.access(folder, os.W_OK):
+                return folder
     return None
+
+
+def _make_private(folder: Path) -> bool:
+    folder.mkdir(mode=0o700, exist_ok=True)
+    return is_private(folder) and is_own(folder.resolve())
+
+
+@functools.cache
+def _warn_of(root: Path) -> None:
+    logger.warning(
+        "%s: another user could change this folder, so compiled kernels are not kept there. "
+        "Set NUMBA_CACHE_DIR to a folder of your own.",
+        root,
+    )
+
+
+@functools.cache
+def _target() -> str:
+    """All besides the source that decides the machine code."""
+    names = ("BOUNDSCHECK", "CPU_NAME", "CPU_FEATURES", "ENABLE_AVX")
+    parts = [_FORMAT, numba.__version__, sys.implementation.cache_tag]
+    parts += [getattr(numba.config, name, None) for name in names]
+    parts += [binding.get_process_triple(), binding.get_host_cpu_name()]
+    with suppress(RuntimeError):  # some systems do not tell
+        parts.append(binding.get_host_cpu_features().flatten())
+    return repr(parts)
 
 
 def _with_imports(module: str) -> set[str]:
     """A module, and those of fbpick that it imports from, directly or not."""
     found, waiting = set(), [module]
     while waiting:
-        if (name := waiting.pop()) not in found:
+        if (name := waiting.pop()) not in found and name not in _NOT_COMPILED:
             found.add(name)
             waiting += _imports(name)
     return found

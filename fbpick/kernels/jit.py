@@ -5,7 +5,7 @@ import multiprocessing
 import os
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,8 +16,19 @@ from fbpick.kernels.cache import cached
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+
+def _if_known(**options: Any) -> dict[str, Any]:
+    """Those of these private options that this Numba has. They only save time."""
+    with suppress(ImportError):
+        from numba.core.cpu import CPUTargetOptions
+
+        return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
+    return {}
+
+
 # Fused multiply-add only: other fast-math flags would drop NaN checks and reorder sums.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS |= _if_known(no_cfunc_wrapper=True)
 # A `prange` index is unsigned, and mixing it with signed integers would give floats.
 signed = cast(Callable[[int], int], np.int64)
 # On fewer samples, loading the parallel kernels takes longer than they save.
@@ -29,17 +40,17 @@ _this_thread = threading.local()
 
 def helper(function: Function) -> Function:
     """Let kernels call a function. Unlike `njit`, this compiles no copy for each constant argument."""
-    return register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return register_jitable(**_OPTIONS)(function)
 
 
 def leaf(function: Function) -> Function:
     """A helper that allocates nothing, and so can skip counting references at each call."""
-    return register_jitable(no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    return register_jitable(**_if_known(_nrt=False), **_OPTIONS)(function)
 
 
 def serial_kernel(function: Function) -> Function:
     """Compile and cache a function that Python calls and that has no parallel loop."""
-    return cached(numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function), "serial")
+    return cached(numba.njit(**_OPTIONS)(function), "serial")
 
 
 def kernel(function: Function) -> Function:
@@ -51,7 +62,7 @@ def kernel(function: Function) -> Function:
 
     @functools.cache
     def parallel() -> Any:
-        compiled = numba.njit(parallel=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+        compiled = numba.njit(parallel=True, **_OPTIONS)(function)
         return cached(compiled, "parallel")
 
     @functools.wraps(function)

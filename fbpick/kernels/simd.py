@@ -4,9 +4,9 @@ Filters, running sums and argmax are serial in time but independent across trace
 traces laid out `[sample][trace]`, so one `Lanes` value is one sample of each. LLVM's own vectoriser
 keeps a filter's state in memory and gives up on selects; this type keeps it in registers.
 
-Each function's body says in NumPy what it does, and runs when the JIT is off. `simd_codegen`
-holds the compiled forms. Arithmetic, comparison and bit operators work too, with plain numbers
-on either side; `+=` and its kin do not.
+Each function's body says in NumPy what it does. `simd_codegen` holds the compiled forms.
+Arithmetic, comparison and bit operators work too, with plain numbers on either side; `+=` and its
+kin do not.
 """
 
 from typing import Any

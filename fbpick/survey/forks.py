@@ -4,14 +4,12 @@ A third of the work holds Python's interpreter lock, so threads alone could fill
 """
 
 import gc
-import os
-import signal
 import threading
 from contextlib import ExitStack, suppress
 from multiprocessing.connection import Connection, Pipe
-from typing import NoReturn
 
 from fbpick.survey.work import Result, Task, pick_range
+from fbpick.system import end_fork, fork
 
 
 class ForkedWorker:
@@ -20,9 +18,7 @@ class ForkedWorker:
     def __init__(self) -> None:
         self._sending, self._receiving = threading.Lock(), threading.Lock()
         self._pipe, theirs = Pipe()
-        self._process = os.fork()
-        if not self._process:
-            _serve(theirs)
+        self._process = fork(lambda: _serve(theirs), keep=theirs.fileno())
         theirs.close()
 
     def __call__(self, task: Task) -> Result:
@@ -38,22 +34,13 @@ class ForkedWorker:
     def close(self) -> None:
         """End the process. It holds nothing that needs tidying."""
         self._pipe.close()
-        with suppress(OSError):
-            os.kill(self._process, signal.SIGKILL)
-            os.waitpid(self._process, 0)
+        end_fork(self._process)
 
 
-def _serve(pipe: Connection) -> NoReturn:
-    try:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-        gc.freeze()
-        # Inherited files would keep the output's lock, and other workers' pipes, open.
-        os.closerange(3, pipe.fileno())
-        os.closerange(pipe.fileno() + 1, os.sysconf("SC_OPEN_MAX"))
-        while True:
-            task, result = pipe.recv(), None
-            with suppress(Exception):
-                result = pick_range(task)
-            pipe.send(result)
-    finally:
-        os._exit(0)
+def _serve(pipe: Connection) -> None:
+    gc.freeze()
+    while True:
+        task, result = pipe.recv(), None
+        with suppress(Exception):
+            result = pick_range(task)
+        pipe.send(result)

@@ -2,14 +2,17 @@
 
 import json
 import os
+import threading
 import time
 import zlib
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from fbpick.io.atomic import hidden_beside, lock
+from fbpick import system
+from fbpick.io.atomic import hidden_beside
+from fbpick.io.locks import output_lock
 from fbpick.picks import STATUS_NAMES
 from fbpick.survey.work import Result
 
@@ -47,32 +50,29 @@ class Journal:
         self.path = hidden_beside(output, "partial")
         self._note_path = hidden_beside(output, "progress")
         self._draft_path = hidden_beside(output, "progress.tmp")
-        while True:
-            descriptor = os.open(self.path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
-            self.file = os.fdopen(descriptor, "r+b", buffering=0)
-            try:
-                lock(self.file, output)
-                # Another run may have finished, and renamed this file, before the lock was won.
-                with suppress(FileNotFoundError):
-                    if os.path.samestat(os.fstat(descriptor), self.path.stat()):
-                        break
-            except BaseException:
-                self.file.close()
-                raise
-            self.file.close()
         self.progress = Progress({}, {})
         self._began = self._saved = time.monotonic()
+        self._saving = threading.RLock()
+        with ExitStack() as held:
+            held.enter_context(output_lock(output))
+            self.file = os.fdopen(system.open_working(self.path), "r+b", buffering=0)
+            system.before_bus_exit.append(self.checkpoint)
+            held.callback(system.before_bus_exit.remove, self.checkpoint)
+            self._held = held.pop_all()
 
     def saved_progress(self) -> Progress | None:
-        """The last checkpoint, whether or not the file still bears it out."""
+        """The last checkpoint, whether or not the file still bears it out.
+
+        A read error is raised: taking it for a missing checkpoint would start the work again.
+        """
         try:
             return Progress(**json.loads(self._note_path.read_bytes()))
-        except (OSError, ValueError, TypeError):
+        except (FileNotFoundError, ValueError, TypeError):
             return None
 
     def is_sound(self, progress: Progress, path: Path | None = None) -> bool:
         """Whether the working file, or the file that it became, has what a checkpoint says."""
-        with suppress(OSError), (path or self.path).open("rb") as file:
+        with suppress(FileNotFoundError), (path or self.path).open("rb") as file:
             is_long_enough = os.fstat(file.fileno()).st_size >= progress.size
             return (
                 is_long_enough
@@ -114,10 +114,12 @@ class Journal:
         """Make the work so far survive a crash or a power cut."""
         if not self.progress.tasks:
             return
-        os.fsync(self.file.fileno())
-        self.progress.tail_checksum = _tail_checksum(self.file.fileno(), self.progress.size)
-        self._draft_path.write_text(json.dumps(asdict(self.progress)))
-        self._draft_path.replace(self._note_path)
+        with self._saving:  # a thread that meets a bus error also saves
+            progress = self.progress
+            system.sync(self.file.fileno())
+            progress.tail_checksum = _tail_checksum(self.file.fileno(), progress.size)
+            self._draft_path.write_text(json.dumps(asdict(progress)))
+            system.replace_durably(self._draft_path, self._note_path)
         self._saved = time.monotonic()
 
     def complete(self) -> None:
@@ -131,13 +133,13 @@ class Journal:
 
     def close(self) -> None:
         """Release the lock. The working file stays only while a checkpoint refers to it."""
-        with self.file, suppress(OSError):
+        with self._held, suppress(OSError):
+            self.file.close()  # Windows removes no open file
             self._draft_path.unlink(missing_ok=True)
-            is_ours = os.path.samestat(os.fstat(self.file.fileno()), self.path.stat())
-            if is_ours and not self._note_path.exists():
+            if not self._note_path.exists():
                 self.path.unlink()
 
 
 def _tail_checksum(descriptor: int, size: int) -> int:
     start = max(size - _CHECKED_TAIL_BYTES, 0)
-    return zlib.crc32(os.pread(descriptor, size - start, start))
+    return zlib.crc32(system.read_at(descriptor, size - start, start))

@@ -57,6 +57,7 @@ class Output:
 
     def deliver(self, journal: Journal) -> None:
         """Turn the complete working file into the output. Safe to repeat after a crash."""
+        journal.file.close()  # Windows renames no open file
         publish(journal.path, self.path)
 
 

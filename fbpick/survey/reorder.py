@@ -1,7 +1,7 @@
 """Puts the picks of regrouped gathers back in file order, for any kind of output."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 
 import numpy as np
@@ -12,6 +12,7 @@ from fbpick.io.seismic.source import Source
 from fbpick.picks import Picks
 from fbpick.survey.journal import Journal, Progress
 from fbpick.survey.outputs import Output
+from fbpick.system import mapped, read_at
 
 _PICK_FIELDS = ("time_ms", "snr_db", "uncertainty_ms", "_status", "_flags")
 
@@ -55,12 +56,12 @@ class ReorderedOutput(Output):
 
     def _in_file_order(self, journal: Journal) -> Iterator[tuple[Source, Batch, Picks]]:
         fields = [tuple(field) for field in journal.progress.notes["fields"]]
-        records = np.memmap(journal.path, np.dtype(fields), "r")
+        rows_at = _row_reader(journal, np.dtype(fields))
         for source, first in zip(self.index.sources, self.index.file_starts, strict=False):
             ranges, layout = source.ranges(), source.layout
             for start in ranges:
                 stop = min(start + ranges.step, ranges.stop)
-                rows = records[self.index.places[first + start : first + stop]]
+                rows = rows_at(self.index.places[first + start : first + stop])
                 parts: dict[str, dict[str, np.ndarray]] = {"header": {}, "pick": {}, "extra": {}}
                 for field, _ in fields:
                     part, name = field.split(":")
@@ -68,6 +69,16 @@ class ReorderedOutput(Output):
                 bounds = np.array([0, len(rows)])
                 batch = Batch(parts["header"], bounds, layout.dt_ms, layout.samples, _no_samples)
                 yield source, batch, Picks(**parts["pick"], extra=parts["extra"])
+
+
+def _row_reader(journal: Journal, row: np.dtype) -> Callable[[np.ndarray], np.ndarray]:
+    """Fetches the working file's rows by number, without holding them all in memory."""
+    descriptor, size = journal.file.fileno(), row.itemsize
+    if view := mapped(journal.path, descriptor, 0, journal.progress.size, populate=False):
+        return np.frombuffer(view, row).__getitem__
+    return lambda places: np.frombuffer(
+        b"".join(read_at(descriptor, size, place * size) for place in places.tolist()), row
+    )
 
 
 def _as_records(source: Source, batch: Batch, picks: Picks) -> bytes:

@@ -6,6 +6,7 @@ from pathlib import Path
 from fbpick.errors import InputError
 from fbpick.io import atomic
 from fbpick.io.headers import in_place
+from fbpick.io.locks import survey_lock
 from fbpick.survey.journal import Journal
 from fbpick.survey.record import record_path
 
@@ -19,13 +20,11 @@ def restore_headers(path: Path) -> None:
             "--in-place --overwrite replaces bytes that were in use; move it back if it was moved."
         )
     try:
-        with path.open("r+b") as file:
-            atomic.lock(file, path)
-            with closing(Journal(path)) as journal:
-                for undo in reversed(undos):
-                    in_place.apply_undo(undo, path)
-                    journal.discard()
-                    record_path(path).unlink(missing_ok=True)
-                    undo.unlink()
+        with survey_lock(path), closing(Journal(path)) as journal:
+            for undo in reversed(undos):
+                in_place.apply_undo(undo, path)
+                journal.discard()
+                record_path(path).unlink(missing_ok=True)
+                undo.unlink()
     except OSError as error:
         raise atomic.unwritable(path, error) from None

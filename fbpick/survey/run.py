@@ -14,6 +14,7 @@ from fbpick.config.side_files import side_files
 from fbpick.errors import InputError
 from fbpick.evidence import Evidence
 from fbpick.io import atomic
+from fbpick.io.locks import survey_lock
 from fbpick.survey import record, resume
 from fbpick.survey.cluster import on_cluster
 from fbpick.survey.journal import Journal, Progress
@@ -52,7 +53,7 @@ def run_survey(
     try:
         with ExitStack() as held:
             if output_path is None:
-                atomic.lock(held.enter_context(path.open("r+b")), path)
+                held.enter_context(survey_lock(path))
             journal = held.enter_context(closing(Journal(target)))
             summary = _run_locked(output, journal, options)
     except OSError as error:

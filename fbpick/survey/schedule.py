@@ -1,7 +1,5 @@
 """Runs tasks side by side, and yields their results in order."""
 
-import os
-import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -11,6 +9,7 @@ from queue import SimpleQueue
 from typing import Any
 
 from fbpick.survey.work import Result, Task, pick_range
+from fbpick.system import can_fork, usable_cores
 
 # A large gather spans many ranges, of which only the first has work in it.
 AHEAD_PER_THREAD = 32
@@ -19,7 +18,7 @@ _RANGES_WORTH_FORKING = 8
 
 def available_threads() -> int:
     """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return usable_cores()
 
 
 def in_order(
@@ -60,8 +59,7 @@ def on_cores(
 
     with ExitStack() as held:
         forks: list[Callable[[Task], Result]] = []
-        # Elsewhere, system libraries are not safe to fork.
-        if may_fork and sys.platform == "linux" and count >= _RANGES_WORTH_FORKING:
+        if may_fork and can_fork() and count >= _RANGES_WORTH_FORKING:
             from fbpick.survey.forks import ForkedWorker
 
             with suppress(OSError):  # over a limit on processes or files, threads make up the rest

@@ -6,7 +6,6 @@ An undo file is one line of JSON that says where the bytes go, then the old byte
 import glob
 import json
 import logging
-import os
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,8 +13,10 @@ import numpy as np
 
 from fbpick.errors import InputError
 from fbpick.io.atomic import atomic_path
+from fbpick.io.locks import opened_to_patch
 from fbpick.io.seismic.digest import sample_digest
 from fbpick.io.seismic.layout import Layout
+from fbpick.system import sync, write_at
 
 logger = logging.getLogger("fbpick")
 
@@ -36,19 +37,17 @@ def read_rows(path: Path, start: int, shape: tuple[int, int]) -> Rows:
 def patch_headers(layout: Layout, columns: np.ndarray, rows: Rows) -> None:
     """Write one row of bytes into each trace header. No other byte is ever passed to a write."""
     runs = np.split(np.arange(len(columns)), np.flatnonzero(np.diff(columns) > 1) + 1)
-    with layout.path.open("r+b", buffering=0) as file:
-        descriptor, first, write = file.fileno(), 0, os.pwrite
+    with opened_to_patch(layout.path) as descriptor:
+        first = 0
         for block in rows:
             for run in runs:
                 values = np.ascontiguousarray(block[:, run]).view(f"V{len(run)}").ravel().tolist()
                 position = layout.byte_of(first) + int(columns[run[0]])
                 for value in values:
-                    # A short write means a full disk; writing the rest raises its error.
-                    if (written := write(descriptor, value, position)) < len(value):
-                        write(descriptor, value[written:], position + written)
+                    write_at(descriptor, value, position)
                     position += layout.trace_bytes
             first += len(block)
-        os.fsync(descriptor)
+        sync(descriptor)
 
 
 def undo_paths(path: Path) -> list[Path]:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from fbpick.errors import InputError
+from fbpick.system import read_at
 
 GZIP_MARK = b"\x1f\x8b\x08"
 MOST_UNPACKED_BYTES = 1 << 30
@@ -63,7 +64,7 @@ class GzipIndex:
         inflater, out = inflater.copy(), bytearray()
         with self.path.open("rb", buffering=0) as file:
             while len(out) < _BLOCK_BYTES:
-                data = os.pread(file.fileno(), _INPUT_BYTES, byte)
+                data = read_at(file.fileno(), _INPUT_BYTES, byte)
                 if inflater.eof:
                     if not data.strip(b"\0"):  # tapes pad a file with zeros
                         break

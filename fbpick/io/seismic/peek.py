@@ -8,6 +8,7 @@ from typing import BinaryIO
 
 from fbpick.errors import unreadable
 from fbpick.io.seismic.gzipped import GZIP_MARK, gzip_index
+from fbpick.system import read_at
 
 
 class Peek:
@@ -15,7 +16,7 @@ class Peek:
 
     def __init__(self, path: Path, file: BinaryIO) -> None:
         self.path, self.descriptor = path, file.fileno()
-        status, head = os.fstat(self.descriptor), os.pread(self.descriptor, 4, 0)
+        status, head = os.fstat(self.descriptor), read_at(self.descriptor, 4, 0)
         # An SU trace number can have the mark's bytes, so a name that says SU is believed.
         is_gzip = head.startswith(GZIP_MARK) and path.suffix.lower() != ".su"
         self.gzip = gzip_index(path, status) if is_gzip else None
@@ -28,7 +29,7 @@ class Peek:
             return b""
         if self.gzip:
             return bytes(self.gzip.read(start, count))
-        return os.pread(self.descriptor, count, start)
+        return read_at(self.descriptor, count, start)
 
 
 @contextmanager

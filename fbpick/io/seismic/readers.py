@@ -1,6 +1,5 @@
 """Readers give header words and samples for any run of traces, in bounded memory."""
 
-import mmap
 import os
 from typing import Protocol
 
@@ -15,6 +14,7 @@ from fbpick.io.seismic.peek import opened
 from fbpick.io.seismic.samples import stored_samples
 from fbpick.picks import join_columns
 from fbpick.segy_fields import TRACE_HEADER_BYTES
+from fbpick.system import mapped, read_at
 
 
 class Reader(Protocol):
@@ -109,19 +109,18 @@ class DirectReader:
 
     def _map(self, start: int, stop: int) -> np.ndarray:
         first, end = self.layout.byte_of(start), self.layout.byte_of(stop)
-        lead = first % mmap.ALLOCATIONGRANULARITY
+        path = self.layout.path
         try:
-            with self.layout.path.open("rb", buffering=0) as file:
+            with path.open("rb", buffering=0) as file:
                 if os.fstat(file.fileno()).st_size < end:
                     raise self._shortened()
-                # Populating reads the window in one request, outside the interpreter lock.
-                flags = mmap.MAP_SHARED | getattr(mmap, "MAP_POPULATE", 0)
-                window = mmap.mmap(
-                    file.fileno(), end - first + lead, flags, mmap.PROT_READ, offset=first - lead
-                )
+                view = mapped(path, file.fileno(), first, end, populate=True)
+                window = view or read_at(file.fileno(), end - first, first)
         except OSError as error:
-            raise unreadable(self.layout.path, error) from None
-        return np.frombuffer(window, np.uint8, offset=lead).reshape(stop - start, -1)
+            raise unreadable(path, error) from None
+        if len(window) < end - first:
+            raise self._shortened()
+        return np.frombuffer(window, np.uint8).reshape(stop - start, -1)
 
 
 class SegyioReader(DirectReader):
