@@ -226,7 +226,8 @@ def usable_cores(root: Path = Path("/")) -> int:
         for line in (root / "proc/self/cgroup").read_text().splitlines():
             _, controllers, name = line.split(":", 2)
             if not controllers or "cpu" in controllers.split(","):
-                groups += [group := Path(name.lstrip("/")), *group.parents]
+                group = Path(name.lstrip("/"))
+                groups += [group, *group.parents]
     # A group is also bound by the quotas of those above it. Version 2 comes first, then version 1.
     version_1 = ("cpu.cfs_quota_us", "cpu.cfs_period_us")
     for mount, names in (("", ("cpu.max",)), ("cpu", version_1), ("cpu,cpuacct", version_1)):
