@@ -1,14 +1,26 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST ?= build/lowest
 
-.PHONY: demo test lint speed accuracy papers tables fit clean
+.PHONY: demo test test-lowest lint speed accuracy papers tables fit clean
 
 demo: $(VENV)/.base
 	$(BIN)/fbpick demo
 
 test: $(VENV)/.test
 	$(BIN)/pytest
+
+# The oldest releases have wheels only for the oldest Python: make test-lowest PYTHON=python3.11
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/python -m pytest $(ARGS)
+
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(LOWEST)
+	$(PYTHON) -c 'import tomllib; p = tomllib.load(open("pyproject.toml", "rb"))["project"]; print(*p["dependencies"], *p["optional-dependencies"]["test"], sep="\n")' \
+	| sed 's/>=/==/' > $(LOWEST)/floors.txt
+	$(LOWEST)/bin/pip install --quiet --disable-pip-version-check -r $(LOWEST)/floors.txt --editable .
+	touch $@
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

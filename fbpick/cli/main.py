@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from fbpick.cli import process
+from fbpick.cli import pipes, process
 from fbpick.cli.compare import compare
 from fbpick.cli.config import config
 from fbpick.cli.demo import demo
@@ -13,7 +13,7 @@ from fbpick.cli.denoise import denoise
 from fbpick.cli.export import export
 from fbpick.cli.inspect import inspect
 from fbpick.cli.plot import plot
-from fbpick.cli.printing import say
+from fbpick.cli.printing import discard_stdout, say
 from fbpick.cli.report import report
 from fbpick.cli.restore import restore
 from fbpick.cli.run import run
@@ -22,6 +22,7 @@ from fbpick.errors import FbpickError
 from fbpick.version import __version__
 
 INTERRUPTED = 130
+CLOSED_PIPE = 141  # as a shell reports a program that SIGPIPE ended
 
 
 class _Messages(logging.Handler):
@@ -39,8 +40,11 @@ class _Commands(click.Group):
         except FbpickError as error:
             say(f"Error: {error}")
             ctx.exit(error.exit_status)
+        except BrokenPipeError:
+            discard_stdout()
+            ctx.exit(CLOSED_PIPE)
         except KeyboardInterrupt:
-            can_resume = ctx.invoked_subcommand == "run"
+            can_resume = ctx.invoked_subcommand == "run" and not ctx.meta.get(pipes.CANNOT_RESUME)
             say("Interrupted." + " Run the same command with --resume to go on." * can_resume)
             ctx.exit(INTERRUPTED)
         finally:

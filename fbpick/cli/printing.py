@@ -1,12 +1,18 @@
 """What commands print, and their progress bar."""
 
 import json
+import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import click
+
+from fbpick.errors import FbpickError
+
+_SHOWN_AS: dict[str, str] = {}
 
 
 def counted(count: int, noun: str) -> str:
@@ -16,7 +22,27 @@ def counted(count: int, noun: str) -> str:
 
 def say(message: str) -> None:
     """A message on stderr, with the control characters of any file name made harmless."""
+    for path, name in _SHOWN_AS.items():
+        message = message.replace(path, name)
     click.echo(printable(message), err=True)
+
+
+@contextmanager
+def shown_as(path: Path, name: str) -> Iterator[None]:
+    """Call a working file by the name that the user knows, in messages and errors."""
+    _SHOWN_AS[str(path)] = name
+    try:
+        yield
+    except FbpickError as error:
+        raise type(error)(str(error).replace(str(path), name)) from None
+    finally:
+        del _SHOWN_AS[str(path)]
+
+
+def discard_stdout() -> None:
+    """Drop what stdout still holds, which Python would fail to write again as it exits."""
+    with suppress(OSError, AttributeError), Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), sys.stdout.fileno())
 
 
 def printable(text: str) -> str:

@@ -1,13 +1,14 @@
 """`fbpick run`."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from fbpick.cli import options
+from fbpick.cli import options, pipes
 from fbpick.cli.printing import brief, counted, print_json, progress_bar, say
 from fbpick.cli.process import OWN_PROCESS
 from fbpick.errors import ConfigError, InputError, OutputError
@@ -19,13 +20,13 @@ if TYPE_CHECKING:
 
 
 @click.command(short_help="Pick first breaks.")
-@click.argument("inputs", nargs=-1, required=True, type=options.PATH)
+@click.argument("inputs", nargs=-1, required=True, type=click.Path(readable=False, allow_dash=True))
 @click.option(
     "-o",
     "--output",
     metavar="PATH",
-    help="A .csv or .parquet table, a .sgy copy with picks in its trace headers, or a "
-    "folder/ for one table for each input.  [default: NAME.picks.csv here]",
+    help="A .csv or .parquet table, a .sgy copy with picks in its trace headers, a "
+    "folder/ for one table for each input, or - for CSV on stdout.  [default: NAME.picks.csv here]",
 )
 @click.option("--in-place", is_flag=True, help="Write picks into the inputs' own trace headers.")
 @options.config_options
@@ -41,7 +42,7 @@ if TYPE_CHECKING:
 )
 @options.json_option("the summary")
 def run(
-    inputs: tuple[Path, ...],
+    inputs: tuple[str, ...],
     output: str | None,
     in_place: bool,
     config_source: str | None,
@@ -53,12 +54,13 @@ def run(
     """Pick first breaks on SEG-Y, SU or SEG-2 files.
 
     A folder is picked as one survey, into one table. Beside each output goes OUTPUT.run.toml,
-    a config that repeats the run.
+    a config that repeats the run. The input - is stdin, which is first copied to TMPDIR.
 
     \b
     fbpick run survey.sgy
     fbpick run survey.sgy --config picking.toml -o picked.sgy
     fbpick run day*/*.sgy -o picks/ --resume
+    suwind < line.su key=fldr max=9 | fbpick run - -o -
     """
     from fbpick.survey.cluster import connected
     from fbpick.survey.naming import make_folder, output_paths
@@ -67,10 +69,16 @@ def run(
     if in_place and output is not None:
         raise ConfigError("give -o or --in-place, not both.")
     config = options.chosen_config(config_source, assignments)
-    paths = list({os.path.abspath(path): path for path in inputs}.values())  # noqa: PTH100
-    targets = [None] * len(paths) if in_place else output_paths(paths, output)
-    make_folder(output, targets[0])
+    given = [pipes.STDIN if name == "-" else Path(name) for name in inputs]
+    paths = list({os.path.abspath(path): path for path in given}.values())  # noqa: PTH100
+    to_stdout = output in ("-", pipes.STDOUT.as_posix())
+    pipes.check(paths, to_stdout, in_place, how["resume"], as_json)
+    targets: Sequence[Path | None] = [pipes.STDOUT]
+    if not to_stdout:
+        targets = [None] * len(paths) if in_place else output_paths(paths, output)
+        make_folder(output, targets[0])
     context = click.get_current_context()
+    context.meta[pipes.CANNOT_RESUME] = to_stdout or any(map(pipes.is_pipe, paths))
     client = context.with_resource(connected(scheduler, how["threads"]))
     summaries, failed = [], {}
     for path, target in zip(paths, targets, strict=True):
@@ -82,11 +90,14 @@ def run(
                     may_fork=context.obj == OWN_PROCESS,
                     report_progress=report,
                 )
-                summaries.append(run_survey(path, target, config, run_options))
+                if target and (to_stdout or pipes.is_pipe(path)):
+                    summaries.append(pipes.run_piped(path, target, config, run_options))
+                else:
+                    summaries.append(run_survey(path, target, config, run_options))
             errors = summaries[-1].skipped
             say(describe(summaries[-1]))
         except (InputError, OutputError) as error:
-            errors = {str(path): str(error)}
+            errors = {pipes.label(path): str(error)}
         for message in errors.values():
             say(f"Error: {message}")
         failed.update(errors)

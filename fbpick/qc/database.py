@@ -1,9 +1,7 @@
 """A scratch DuckDB database, which joins and groups tables of any size in bounded memory."""
 
-import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from pathlib import Path
 from typing import Any
 
 import duckdb
@@ -13,6 +11,7 @@ import pyarrow as pa
 from fbpick.batch import Columns
 from fbpick.errors import OutputError
 from fbpick.gather import GEOMETRY_COLUMNS
+from fbpick.io.scratch import no_room, scratch_folder
 from fbpick.io.tables.pick_table import PickTable
 from fbpick.units import LONGEST_OFFSET_M, metres_from
 
@@ -25,6 +24,12 @@ _SETTINGS: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
 }
+_STORAGE_ERRORS = (
+    duckdb.IOException,
+    duckdb.OutOfMemoryException,
+    duckdb.FatalException,
+    duckdb.TransactionException,  # a commit that could not be written
+)
 
 
 class Database:
@@ -70,21 +75,27 @@ def as_columns(block: Any) -> Columns:
 @contextmanager
 def scratch_database() -> Iterator[Database]:
     """An empty database in a temporary folder."""
-    with tempfile.TemporaryDirectory(prefix="fbpick-") as folder:
+    with scratch_folder() as folder:
+        # DuckDB takes only UTF-8 paths, and reads what follows a ? as options.
+        if b"?" in str(folder).encode(errors="replace"):
+            raise OutputError(
+                f"{folder.parent}: working files cannot be kept in a folder whose path has a ? or "
+                "is not UTF-8. Point TMPDIR at a folder with a plainer name."
+            )
         try:
-            with closing(
-                duckdb.connect(Path(folder) / "scratch.duckdb", config=_SETTINGS)
-            ) as connection:
+            with closing(duckdb.connect(folder / "scratch.duckdb", config=_SETTINGS)) as connection:
                 database = Database(connection)
                 database.execute("SET enable_progress_bar = false")
                 yield database
         except duckdb.InterruptException:
             raise KeyboardInterrupt from None
-        except (duckdb.IOException, duckdb.OutOfMemoryException, duckdb.FatalException) as error:
-            raise OutputError(
-                f"{folder}: there is no room for working files ({str(error)[:200]}). Free some "
-                "space, or point TMPDIR at a larger disk."
-            ) from None
+        except _STORAGE_ERRORS as error:
+            raise no_room(folder.parent, error) from None
+        except (duckdb.Error, OSError) as error:
+            # A failure in a streamed result keeps only its text.
+            if "IO Error" in str(error) or "Out of Memory Error" in str(error):
+                raise no_room(folder.parent, error) from None
+            raise
 
 
 def in_one_unit(

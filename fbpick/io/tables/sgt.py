@@ -32,7 +32,11 @@ def read_sgt(path: Path) -> Sgt:
         raise InputError(f"{path}: a .sgt file may have {_MOST_BYTES >> 20} MB. Give a CSV table.")
     lines = data.decode(detect_encoding(data[:4096]), errors="replace").lower().splitlines()
     points, _, end = _section(path, lines, 0, "positions", {"x"}, "")
-    picks, names, _ = _section(path, lines, end, "picks", {"s", "g", "t"}, "s g t")
+    picks, names, end = _section(path, lines, end, "picks", {"s", "g", "t"}, "s g t")
+    # A count that is too low would silently drop picks. Only another section's count may follow.
+    following = (line.partition("#")[0].split() for line in lines[end:])
+    if len(next(filter(None, following), [])) >= len(names):
+        raise InputError(f"{path}: it has more picks than its count, {len(picks):,}. Correct that.")
     if "valid" in names:
         picks = picks[picks[:, names.index("valid")] != 0]
     source, receiver, time_s = (picks[:, names.index(name)] for name in "sgt")

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
@@ -18,6 +19,8 @@ from fbpick.io.tables.dialect import Dialect
 TEXT_COLUMNS = ("status", "flags", "file")
 _BLOCK_CHARACTERS = 16 << 20
 _NO_VALUE = ("", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none", "\\n")
+# A spreadsheet's failed formula, such as #DIV/0!, #NAME? or #N/A, or a number too wide to show.
+_ERROR_CELL = re.compile(r"#([A-Z\u00a1\u00bf][^\s,;|a-z]*[!?]|N/[ADB]|NV|GETTING_DATA|##+)")
 
 
 def text_blocks(dialect: Dialect, wanted: Sequence[str]) -> Iterator[Any]:
@@ -80,7 +83,7 @@ def _cells(text: str, dialect: Dialect, names: list[str], line: int) -> Any:
     # Typed rows may be short, blank, remarks, or end in spare separators.
     tidy, width = io.StringIO(), len(labels)
     writer = csv.writer(tidy, delimiter=dialect.separator, lineterminator="\n")
-    lines = ["" if row.lstrip().startswith("#") else row for row in text.split("\n")]
+    lines = ["" if _is_remark(row, dialect) else row for row in text.split("\n")]
     for number, row in enumerate(dialect.rows(lines), line):
         if "".join(row[width:]).strip():
             raise InputError(
@@ -89,6 +92,17 @@ def _cells(text: str, dialect: Dialect, names: list[str], line: int) -> Any:
             )
         writer.writerow([*(cell.replace("\n", " ") for cell in row), *[""] * width][:width])
     return parse(tidy.getvalue())
+
+
+def _is_remark(line: str, dialect: Dialect) -> bool:
+    """Whether a line begins with #, other than as the first cell of a row of data."""
+    if not line.lstrip().startswith("#"):
+        return False
+    first, *others = dialect.rows([line.strip()])[0]
+    has_numbers = any(re.fullmatch(r"[-+\d.,eE]*\d", cell.strip()) for cell in others)
+    if set(first.strip()) == {"#"}:  # also how a heading or a row is remarked out
+        has_numbers &= len(others) + 1 == len(dialect.names)
+    return not (has_numbers and _ERROR_CELL.fullmatch(first.strip()))
 
 
 def _numbers(cells: Any, name: str, dialect: Dialect, line: int) -> Any:
