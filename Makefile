@@ -13,7 +13,7 @@ test: $(VENV)/.test
 
 # The oldest releases have wheels only for the oldest Python: make test-lowest PYTHON=python3.11
 test-lowest: $(LOWEST)/.installed
-	$(LOWEST)/bin/python -m pytest $(ARGS)
+	PYTHONPATH="$(CURDIR)" $(LOWEST)/bin/python -m pytest $(ARGS)
 
 $(LOWEST)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(LOWEST)

@@ -76,11 +76,11 @@ def as_columns(block: Any) -> Columns:
 def scratch_database() -> Iterator[Database]:
     """An empty database in a temporary folder."""
     with scratch_folder() as folder:
-        # DuckDB takes only UTF-8 paths, and reads what follows a ? as options.
-        if b"?" in str(folder).encode(errors="replace"):
+        # DuckDB takes only UTF-8 paths, and reads ? as the start of options and \ as a separator.
+        if set(folder.as_posix().encode(errors="replace")) & set(b"?\\"):
             raise OutputError(
                 f"{folder.parent}: working files cannot be kept in a folder whose path has a ? or "
-                "is not UTF-8. Point TMPDIR at a folder with a plainer name."
+                "a \\, or is not UTF-8. Point TMPDIR at a folder with a plainer name."
             )
         try:
             with closing(duckdb.connect(folder / "scratch.duckdb", config=_SETTINGS)) as connection:

@@ -9,6 +9,7 @@ from fbpick.encoding import detect_encoding
 from fbpick.errors import InputError, unreadable
 
 _MOST_BYTES = 64 << 20
+_LARGEST_VALUE = 1e100  # beyond it, squared distances and sums could overflow
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,8 @@ def _section(
                 is_right = count > 0
             else:
                 rows.append([float(cell) for cell in cells])
-                is_right = len(names) <= len(cells) == len(rows[0]) and all(np.isfinite(rows[-1]))
+                is_right = len(names) <= len(cells) == len(rows[0])
+                is_right &= all(abs(value) < _LARGEST_VALUE for value in rows[-1])
         except ValueError:
             is_right = False
         if not is_right:
