@@ -5,6 +5,7 @@ to a temporary file. A table for stdout is finished in one too, so that a failed
 """
 
 import os
+import re
 import stat
 import sys
 from collections.abc import Iterator
@@ -14,7 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from fbpick.cli.printing import discard_stdout, shown_as
-from fbpick.errors import ConfigError, InputError, OutputError, unreadable
+from fbpick.errors import ConfigError, FbpickError, InputError, OutputError, unreadable
 
 if TYPE_CHECKING:
     from fbpick.config.schema import Config
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 STDIN, STDOUT = Path("/dev/stdin"), Path("/dev/stdout")
 CANNOT_RESUME = "fbpick.cannot_resume"  # a key of the click context's `meta`
 _BLOCK_BYTES = 1 << 20
+_RESUME_ADVICE = re.compile(r" The work so far is kept[^.]*\.| with --resume")
 
 
 def is_pipe(path: Path) -> bool:
@@ -96,10 +98,11 @@ def run_piped(path: Path, target: Path, config: "Config", options: "RunOptions")
             output = held.enter_context(scratch_folder()) / "picks.csv"
         try:
             summary = run_survey(source, output, config, options)
-        except OutputError as error:
-            if target == STDOUT and isinstance(cause := error.__context__, OSError):
+        except FbpickError as error:
+            cause = error.__context__
+            if target == STDOUT and isinstance(error, OutputError) and isinstance(cause, OSError):
                 raise no_room(output.parent.parent, cause.strerror) from None
-            raise OutputError(str(error).replace(" with --resume", "")) from None
+            raise type(error)(_RESUME_ADVICE.sub("", str(error))) from None
         if target == STDOUT:
             _print_table(output)
         else:
