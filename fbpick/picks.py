@@ -36,6 +36,7 @@ class Flag(IntFlag):
     NON_FINITE = 1 << 13
     EXCLUDED = 1 << 14
     IMPOSSIBLE = 1 << 15
+    CONTRADICTED = 1 << 16
 
 
 STATUS_NAMES = tuple(name.lower() for name in Status.__members__)
@@ -43,7 +44,7 @@ FLAG_NAMES = tuple(name.lower() for name in Flag.__members__)
 EXCLUSIVE_FLAGS = (Flag.NOISY, Flag.DEAD, Flag.NON_FINITE, Flag.EXCLUDED)
 # Verdicts on a pick share one header code. Their place here is stored in the bits of
 # `VERDICT_SELECTORS`, so a trace with a verdict has neither of those flags. Add only at the end.
-VERDICT_FLAGS = (Flag.IMPOSSIBLE,)
+VERDICT_FLAGS = (Flag.IMPOSSIBLE, Flag.CONTRADICTED)
 VERDICT_SELECTORS = (Flag.OUTSIDE_CORRIDOR, Flag.NO_FIT)
 FLAG_TYPE = np.uint32
 TIME_DECIMALS = 3  # of a millisecond, as every output stores them
@@ -79,6 +80,12 @@ class Picks:
         """Flag names joined by `|` for each trace."""
         distinct, index = np.unique(self._flags, return_inverse=True)
         return np.array([flag_text(int(bits)) for bits in distinct], dtype=str)[index]
+
+    def _chosen(self, traces: np.ndarray | slice) -> "Picks":
+        columns = (self.time_ms, self.snr_db, self.uncertainty_ms, self._status, self._flags)
+        time_ms, snr_db, uncertainty_ms, status, flags = (column[traces] for column in columns)
+        extra = {name: column[traces] for name, column in self.extra.items()}
+        return Picks(time_ms, snr_db, uncertainty_ms, status, flags, extra)
 
     def __len__(self) -> int:
         return len(self.time_ms)

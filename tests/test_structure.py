@@ -13,7 +13,19 @@ from fbpick.cli.main import cli
 from tests.support import ROOT, fbpick
 
 # Each folder may import those before it. The modules at the top come first, but for the API.
-LAYERS = ("kernels", "config", "picking", "denoising", "io", "qc", "survey", "review", "api", "cli")
+LAYERS = (
+    "kernels",
+    "traveltime",
+    "config",
+    "picking",
+    "denoising",
+    "io",
+    "qc",
+    "survey",
+    "review",
+    "api",
+    "cli",
+)
 
 
 def test_imports_point_one_way():

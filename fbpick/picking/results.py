@@ -22,6 +22,13 @@ class Corridor(NamedTuple):
         return cls(centre_ms, np.zeros(count) + width_ms / 2, no_flags(count), np.empty((0, count)))
 
 
+class Prior(NamedTuple):
+    """The times that evidence from outside a gather predicts, at the phase that is picked."""
+
+    time_ms: np.ndarray
+    uncertainty_ms: np.ndarray  # one standard deviation
+
+
 class Arrivals(NamedTuple):
     """Times measured on the traces."""
 

@@ -19,7 +19,8 @@ from fbpick.picks import (
 # The least grave first. An excluded component has no pick for a verdict to describe.
 _BY_GRAVITY = (
     *(flag for flag in EXCLUSIVE_FLAGS if flag != Flag.EXCLUDED),
-    *VERDICT_FLAGS,
+    Flag.CONTRADICTED,
+    Flag.IMPOSSIBLE,
     Flag.EXCLUDED,
 )
 
@@ -45,12 +46,12 @@ def as_picks(
         graded.snr_db[index].round(1),
         np.maximum(column(graded.uncertainty_ms), 10.0**-TIME_DECIMALS),
         np.where(is_wanted, graded.status[index], np.uint8(Status.NONE)),
-        _gravest_only(graded.flags[index] | stations.trace_flags),
+        gravest_only(graded.flags[index] | stations.trace_flags),
         extra,
     )
 
 
-def _gravest_only(flags: np.ndarray) -> np.ndarray:
+def gravest_only(flags: np.ndarray) -> np.ndarray:
     """Leave each trace only the gravest of the flags that share bits in trace headers."""
     for index, flag in enumerate(_BY_GRAVITY):
         flags[has_flag(flags, flag)] &= ~FLAG_TYPE(sum(_BY_GRAVITY[:index]))

@@ -84,7 +84,7 @@ def _search(
     lines: np.ndarray,
     settings: Settings,
 ) -> Search:
-    traces, half_ms = windows.traces, settings.width_ms / 2
+    traces, half_ms = windows.traces, corridor.half_width_ms[windows.traces]
     centre_ms = corridor.centre_ms[traces]
     low_ms = np.fmax(centre_ms - half_ms, recording.earliest_ms[traces])
     high_ms = np.fmin(centre_ms + half_ms, recording.latest_ms[traces])

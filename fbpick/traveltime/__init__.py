@@ -1,0 +1,1 @@
+"""One model of a survey's first-arrival times, for the second pass, the report and statics."""
