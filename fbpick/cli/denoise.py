@@ -34,6 +34,7 @@ from fbpick.cli.printing import progress_bar, say
     help="Use N traces on either side along the receiver line.  [default: the whole gather]",
 )
 @options.config_options
+@options.like_option
 @options.overwrite_option
 def denoise(
     survey: Path,
@@ -41,6 +42,7 @@ def denoise(
     noise: Path | None,
     config_source: str | None,
     assignments: tuple[str, ...],
+    like: Path | None,
     overwrite: bool,
     **how: Any,
 ) -> None:
@@ -55,7 +57,7 @@ def denoise(
     from fbpick.denoising.groups import Denoising
     from fbpick.survey.denoise import denoise_survey
 
-    config = options.chosen_config(config_source, assignments)
+    config = options.chosen_config(config_source, assignments, like)
     outputs = {"signal": output} | ({"noise": noise} if noise else {})
     with progress_bar(survey.name) as report:
         traces = denoise_survey(survey, outputs, config, Denoising(**how), overwrite, report)

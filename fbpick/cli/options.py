@@ -62,11 +62,22 @@ def config_options(command: Callable[..., Any]) -> Callable[..., Any]:
     )(command)
 
 
-def chosen_config(source: str | None, assignments: tuple[str, ...]) -> "Config":
-    """The config that `--config` and `--set` describe."""
+like_option = click.option(
+    "--like",
+    type=PATH,
+    metavar="RUN_RECORD",
+    help="Pick with another run's settings, but not its file layout or outputs. "
+    "They replace those of --config; --set changes them.",
+)
+
+
+def chosen_config(
+    source: str | None, assignments: tuple[str, ...], like: Path | None = None
+) -> "Config":
+    """The config that `--config`, `--like` and `--set` describe."""
     from fbpick.config.load import load_config, parse_assignments
 
-    return load_config(source, parse_assignments(assignments))
+    return load_config(source, parse_assignments(assignments), like=like)
 
 
 def parse_ffids(texts: tuple[str, ...]) -> list[range]:

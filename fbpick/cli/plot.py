@@ -55,6 +55,7 @@ from fbpick.errors import ConfigError, InputError
     help="Times to show, in ms.  [default: around the picks]",
 )
 @options.config_options
+@options.like_option
 @options.overwrite_option
 def plot(
     survey: Path,
@@ -65,6 +66,7 @@ def plot(
     reference: Path | None,
     config_source: str | None,
     assignments: tuple[str, ...],
+    like: Path | None,
     overwrite: bool,
     **view: Any,
 ) -> None:
@@ -84,6 +86,8 @@ def plot(
     from fbpick.review.pictures import gather_figures, trace_table
     from fbpick.survey.survey import open_survey
 
+    if picks and like:
+        raise ConfigError("give --picks to draw a table, or --like to pick now, not both.")
     wanted = options.parse_ffids(ffids)
     if (
         view["time_range_ms"]
@@ -93,7 +97,7 @@ def plot(
     style.check_picture_name(output, sum(map(len, wanted)) + len(traces))
     claim(output, overwrite, survey, picks, reference)
     table = open_beside(picks, reference, config_source, assignments) if picks else None
-    config = table.config if table else options.chosen_config(config_source, assignments)
+    config = table.config if table else options.chosen_config(config_source, assignments, like)
     opened = open_picked(survey, table) if table else open_survey(survey, config)
     opened.log_warnings()
     found = find_ffids(opened, sorted({ffid for span in wanted for ffid in span}))

@@ -13,7 +13,7 @@ from fbpick.cli.printing import brief, counted, print_json, progress_bar, say
 from fbpick.cli.process import OWN_PROCESS
 from fbpick.errors import ConfigError, InputError, OutputError
 from fbpick.evidence import close_call_text
-from fbpick.lobe import followed_lobe
+from fbpick.lobe_agreement import differing_lobes, differing_lobes_text, lobe_of
 
 if TYPE_CHECKING:
     from fbpick.survey.summary import Summary
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 )
 @click.option("--in-place", is_flag=True, help="Write picks into the inputs' own trace headers.")
 @options.config_options
+@options.like_option
 @click.option(
     "--overwrite", is_flag=True, help="Replace an existing output, or header bytes that are in use."
 )
@@ -47,6 +48,7 @@ def run(
     in_place: bool,
     config_source: str | None,
     assignments: tuple[str, ...],
+    like: Path | None,
     scheduler: str | None,
     as_json: bool,
     **how: Any,
@@ -68,7 +70,7 @@ def run(
 
     if in_place and output is not None:
         raise ConfigError("give -o or --in-place, not both.")
-    config = options.chosen_config(config_source, assignments)
+    config = options.chosen_config(config_source, assignments, like)
     given = [pipes.STDIN if name == "-" else Path(name) for name in inputs]
     paths = list({os.path.abspath(path): path for path in given}.values())  # noqa: PTH100
     to_stdout = output in ("-", pipes.STDOUT.as_posix())
@@ -104,8 +106,11 @@ def run(
     if len(paths) > 1 or (failed and summaries):
         listed = f"; {len(failed)} failed: {', '.join(failed)}" if failed else "."
         say(f"Picked {len(summaries)} of {len(paths)} inputs{listed}")
+    lobes = differing_lobes((each.output, lobe_of(each.parameters.get)) for each in summaries)
+    if lobes:
+        say(f"Warning: {differing_lobes_text(lobes)}")
     if as_json:
-        print_json(_totals(summaries, failed))
+        print_json(_totals(summaries, failed) | {"differing_lobes": lobes})
     if failed:
         raise click.exceptions.Exit(1)
 
@@ -119,9 +124,7 @@ def describe(summary: "Summary") -> str:
         pace += f" after resuming at {summary.resumed_traces:,}" * bool(summary.resumed_traces)
     shares = (f"{name} {count / summary.traces:.1%}" for name, count in summary.status.items())
     chosen = (f"{key.split('.')[1]} {brief(value)}" for key, value in summary.parameters.items())
-    lobe = followed_lobe(
-        *(summary.parameters[f"pick.{key}"] for key in ("method", "phase", "wavelet", "polarity"))
-    )
+    lobe = lobe_of(summary.parameters.get)
     return (
         f"{summary.input} -> {summary.output}\n"
         f"  {counted(summary.traces, 'trace')} in {counted(summary.gathers, 'gather')}; "

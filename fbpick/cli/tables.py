@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from fbpick.cli.options import chosen_config
 from fbpick.cli.printing import say
 from fbpick.evidence import Evidence
+from fbpick.lobe_agreement import lobe_of
 
 if TYPE_CHECKING:
     from fbpick.io.tables.pick_table import PickTable
@@ -28,7 +29,7 @@ def open_table(
     config = updated(config, parse_assignments(assignments))
     if keeps_output:
         config = replace(config, output=load_config(record_path(path)).output)
-    table = open_picks(path, config)
+    table = replace(open_picks(path, config), lobe=lobe_of(load_config(record_path(path)).value))
     return replace(table, evidence=Evidence.read(read_record(path).get("run", {})))
 
 

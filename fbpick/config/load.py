@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from fbpick.config.like import find_record, picking_like
 from fbpick.config.schema import Config, updated
 from fbpick.config.side_files import with_paths
 from fbpick.encoding import read_text
@@ -39,11 +40,15 @@ def find_config(source: str | os.PathLike[str]) -> Path:
 
 
 def load_config(
-    source: str | os.PathLike[str] | None = None, overrides: Mapping[str, Any] | None = None
+    source: str | os.PathLike[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    like: str | os.PathLike[str] | None = None,
 ) -> Config:
     """Read a TOML file, a run record or a preset by name; with no source, give the defaults.
 
-    `overrides` maps keys such as `"pick.phase"` to values, as `--set` does.
+    `overrides` maps keys such as `"pick.phase"` to values, as `--set` does. `like` is another run's
+    record, whose picking settings replace those of `source` and yield to `overrides`.
     """
     config = Config()
     if source is not None:
@@ -55,7 +60,11 @@ def load_config(
         except ConfigError as error:
             raise ConfigError(f"{path}: {error}") from None
         config = replace(config, input=with_paths(config.input, path.parent.joinpath))
-    return updated(config, _by_dotted_key(overrides or {}))
+    changes = _by_dotted_key(overrides or {})
+    if like is not None:
+        record = find_record(Path(like))
+        config = picking_like(config, record, _by_dotted_key(read_toml(record)), changes)
+    return updated(config, changes)
 
 
 def as_config(config: Config | str | os.PathLike[str] | None) -> Config:

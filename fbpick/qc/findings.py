@@ -8,6 +8,7 @@ import numpy as np
 
 from fbpick.evidence import close_call_text
 from fbpick.io.tables.pick_table import PickTable
+from fbpick.lobe_agreement import differing_lobes, differing_lobes_text
 from fbpick.qc import suspects
 from fbpick.qc.totals import Totals, add_up
 from fbpick.qc.traveltime import Model, fit_model, refractors
@@ -100,6 +101,7 @@ def assess(tables: Sequence[PickTable]) -> Assessment:
         shot(index) | {"shots": int(count), "scatter_ms": round(float(scatter_ms), 1)}
         for index, count, scatter_ms in zip(*totals.repeats.values(), strict=True)
     ]
+    findings["differing_lobes"] = differing_lobes((str(table.path), table.lobe) for table in tables)
     wavelets = {
         str(table.path): table.evidence.wavelet
         for table in sorted(tables, key=lambda table: not table.evidence.close_calls)
@@ -174,6 +176,8 @@ def _verdict(findings: dict[str, Any], has_model: bool) -> dict[str, Any]:
         ),
         *_close_calls(findings),
     ]
+    if lobes := findings["differing_lobes"]:  # first, since it can make whole days look mistimed
+        grave.insert(0, differing_lobes_text(lobes))
     if good < _USUAL_GOOD:
         grave.append(
             f"{good:.0%} of the picks are good. Check the doubtful ones with fbpick sample."

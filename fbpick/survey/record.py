@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fbpick.config.like import RECORD_SUFFIX
 from fbpick.config.load import RECORD_FORMAT, read_toml
 from fbpick.config.schema import Config, as_tables
 from fbpick.config.side_files import side_files, with_paths
@@ -19,7 +20,7 @@ from fbpick.survey.survey import Survey
 
 def record_path(output: Path) -> Path:
     """Where an output's record goes."""
-    return output.with_name(output.name + ".run.toml")
+    return output.with_name(output.name + RECORD_SUFFIX)
 
 
 def write_record(output: Path, config: Config, summary: Summary, digests: dict[str, str]) -> None:

@@ -40,6 +40,7 @@ class PickTable:
     _read: Callable[[Sequence[str]], Iterator[Any]]
     is_survey: bool = False
     evidence: Evidence = field(default_factory=lambda: Evidence({}, []))  # from its run record
+    lobe: str = ""  # what its picks follow, where a run record says
 
     @property
     def metres_per_unit(self) -> float:
