@@ -2,9 +2,9 @@
 
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -76,19 +76,23 @@ def run(
     resume: bool = False,
     threads: int | None = None,
     scheduler: str | None = None,
+    passes: int = 1,
+    prior: PathLike | Iterable[PathLike] | None = None,
 ) -> Summary:
     """Pick a file or a folder, as `fbpick run` does with the options of the same names."""
     if in_place and output is not None:
         raise ConfigError("give an output or in_place=True, not both.")
     if threads is not None and (not isinstance(threads, int) or threads < 1):
         raise ConfigError(f"threads cannot be {threads!r}. Give a whole number from 1.")
+    if passes not in (1, 2):
+        raise ConfigError(f"passes cannot be {passes!r}. Give 1 or 2.")
+    priors = [prior] if isinstance(prior, str | os.PathLike) else prior or ()
+    options = RunOptions(overwrite, resume, threads, passes=passes, prior=[*map(Path, priors)])
     config = as_config(config)
     target = None if in_place else output_paths([Path(path)], output)[0]
     make_folder(output, target)
     with connected(scheduler, threads) as client:
-        return run_survey(
-            Path(path), target, config, RunOptions(overwrite, resume, threads, client)
-        )
+        return run_survey(Path(path), target, config, replace(options, client=client))
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,20 @@ if TYPE_CHECKING:
 @options.config_options
 @options.like_option
 @click.option(
+    "--passes",
+    type=click.IntRange(1, 2),
+    default=1,
+    metavar="1|2",
+    help="With 2, pick again with the evidence of all shots.  [default: 1]",
+)
+@click.option(
+    "--prior",
+    multiple=True,
+    type=click.Path(readable=False, path_type=Path),
+    metavar="TABLE_OR_FOLDER",
+    help="Add earlier picks to that evidence. It implies --passes 2, and may be repeated.",
+)
+@click.option(
     "--overwrite", is_flag=True, help="Replace an existing output, or header bytes that are in use."
 )
 @click.option("--resume", is_flag=True, help="Go on with an unfinished run; skip finished files.")
@@ -61,6 +75,7 @@ def run(
     \b
     fbpick run survey.sgy
     fbpick run survey.sgy --config picking.toml -o picked.sgy
+    fbpick run survey.sgy --passes 2
     fbpick run day*/*.sgy -o picks/ --resume
     suwind < line.su key=fldr max=9 | fbpick run - -o -
     """
@@ -71,6 +86,8 @@ def run(
     if in_place and output is not None:
         raise ConfigError("give -o or --in-place, not both.")
     config = options.chosen_config(config_source, assignments, like)
+    if config_source and how["passes"] == 1 and not how["prior"]:
+        _warn_of_one_pass(Path(config_source))
     given = [pipes.STDIN if name == "-" else Path(name) for name in inputs]
     paths = list({os.path.abspath(path): path for path in given}.values())  # noqa: PTH100
     to_stdout = output in ("-", pipes.STDOUT.as_posix())
@@ -115,6 +132,16 @@ def run(
         raise click.exceptions.Exit(1)
 
 
+def _warn_of_one_pass(config: Path) -> None:
+    """A run record holds the settings of its run, but does not ask for its second pass."""
+    from fbpick.config.load import read_toml
+
+    if config.is_file() and read_toml(config).get("run", {}).get("passes") == 2:
+        say(
+            f"Warning: {config} is of a run in two passes. To repeat it, add --passes 2 or --prior."
+        )
+
+
 def describe(summary: "Summary") -> str:
     """A run's summary for a person."""
     if summary.resumed_traces == summary.traces:
@@ -131,7 +158,13 @@ def describe(summary: "Summary") -> str:
         f"{pace}\n"
         f"  {', '.join(shares)}\n  {', '.join(chosen)}\n"
         f"  picks follow {lobe}"
-    ) + "".join(f"\n  {line}" for line in _close_call_lines(summary))
+    ) + "".join(f"\n  {line}" for line in (*_pass_lines(summary), *_close_call_lines(summary)))
+
+
+def _pass_lines(summary: "Summary") -> list[str]:
+    if summary.passes == 2:
+        return ["picked in two passes"]
+    return [summary.second_pass_note] if summary.second_pass_note else []
 
 
 def _close_call_lines(summary: "Summary") -> list[str]:

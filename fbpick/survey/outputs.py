@@ -52,6 +52,9 @@ class Output:
         """Write one range."""
         journal.write(payload)
 
+    def skip(self, journal: Journal) -> None:
+        """Pass over a range in which no gather begins."""
+
     def end(self, journal: Journal) -> None:
         """Write what comes after the last range."""
 

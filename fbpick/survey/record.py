@@ -1,6 +1,7 @@
 """The run record: a config that repeats a run, with a `[run]` table that describes it."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,7 @@ def record_path(output: Path) -> Path:
     return output.with_name(output.name + RECORD_SUFFIX)
 
 
-def write_record(output: Path, config: Config, summary: Summary, digests: dict[str, str]) -> None:
+def write_record(output: Path, config: Config, summary: Summary, digests: dict[str, Any]) -> None:
     """Write the record of a finished output."""
     import tomli_w
 
@@ -36,6 +37,8 @@ def write_record(output: Path, config: Config, summary: Summary, digests: dict[s
         "status": summary.status,
         "close_calls": summary.close_calls,
         "wavelet": summary.wavelet,
+        "passes": summary.passes,
+        "second_pass_note": summary.second_pass_note,
     }
     tables = as_tables(replace(config, input=with_paths(config.input, Path.absolute)))
     with atomic_path(record_path(output)) as working:
@@ -50,6 +53,16 @@ def config_digest(config: Config) -> str:
         with path.open("rb") as file:
             digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()[:32]
+
+
+def passes_digests(prior: Sequence[Path], tables: Sequence[Path]) -> dict[str, str]:
+    """Identify a second pass: the priors as they were named, and the tables found there."""
+    named = sorted({str(path.resolve()) for path in prior})
+    found = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in tables]
+    return {
+        key: hashlib.sha256(ascii(value).encode()).hexdigest()[:32]
+        for key, value in (("passes_digest", named), ("prior_digest", found))
+    }
 
 
 def input_digest(survey: Survey, ignored_bytes: np.ndarray | None = None) -> str:

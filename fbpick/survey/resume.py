@@ -19,6 +19,8 @@ _PARTS = {
     "input_digest": "the input",
     "config_digest": "the config",
     "version": "the version of fbpick",
+    "passes_digest": "the choice of --passes or --prior",
+    "prior_digest": "a prior table",
 }
 
 
@@ -117,7 +119,9 @@ def finished(output: Output, identity: dict[str, str]) -> Summary | None:
     if not output.path.exists() or not {"traces", "gathers", "status"} <= run.keys():
         return None
     # A finished output stands through an upgrade; only half of one must not be mixed with another.
-    if not _is_same(output, run, {**identity, "version": run.get("version")}, "was written"):
+    # It also stands when later tables join a folder of priors.
+    standing = {key: run.get(key) for key in ("version", "prior_digest")}
+    if not _is_same(output, run, identity | standing, "was written"):
         return None
     if not seal(output).items() <= run.items():
         return None
@@ -133,11 +137,13 @@ def finished(output: Output, identity: dict[str, str]) -> Summary | None:
         run["traces"],
         output.survey.skipped,
         *Evidence.read(run),
+        passes=run.get("passes", 1),
+        second_pass_note=run.get("second_pass_note", ""),
     )
 
 
 def _is_same(output: Output, earlier: dict[str, str], now: dict[str, str], event: str) -> bool:
-    changed = [name for key, name in _PARTS.items() if earlier.get(key) != now[key]]
+    changed = [name for key, name in _PARTS.items() if earlier.get(key) != now.get(key)]
     if not changed:
         return True
     cause = f"{output.path}: {' and '.join(changed)} changed since it {event}"

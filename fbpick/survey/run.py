@@ -1,7 +1,9 @@
 """Picks one survey into one output."""
 
+import logging
+import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -17,18 +19,22 @@ from fbpick.io import atomic
 from fbpick.io.locks import survey_lock
 from fbpick.survey import record, resume
 from fbpick.survey.cluster import on_cluster
+from fbpick.survey.first_pass import FirstPass, suggestion
 from fbpick.survey.journal import Journal, Progress
 from fbpick.survey.outputs import Output, output_class
+from fbpick.survey.passes import Revision
 from fbpick.survey.reorder import ReorderedOutput
 from fbpick.survey.schedule import available_threads, on_cores
 from fbpick.survey.summary import Summary, reported_parameters, status_table
 from fbpick.survey.survey import open_survey, survey_files
-from fbpick.survey.work import count_tasks, tasks
+from fbpick.survey.work import Task, count_tasks, tasks
+
+logger = logging.getLogger("fbpick")
 
 
 @dataclass(frozen=True)
 class RunOptions:
-    """How a run is carried out. None of this changes the picks."""
+    """How a run is carried out. Only `passes` and `prior` change the picks."""
 
     overwrite: bool = False
     resume: bool = False
@@ -36,6 +42,13 @@ class RunOptions:
     client: Any = None  # of a Dask cluster
     may_fork: bool = False  # only where the process is fbpick's own, with no threads of a caller's
     report_progress: Callable[[int, int], None] | None = None
+    passes: int = 1
+    prior: Sequence[Path] = ()  # tables, or folders of them
+
+    @property
+    def has_second_pass(self) -> bool:
+        """A prior implies one."""
+        return self.passes == 2 or bool(self.prior)
 
 
 def run_survey(
@@ -46,6 +59,11 @@ def run_survey(
     kind, target = output_class(output_path), output_path or path
     if output_path is not None:
         atomic.refuse_input_as_output(output_path, [*survey_files(path), *side_files(config.input)])
+    tables = []
+    if options.prior:
+        from fbpick.survey.priors import open_priors  # it loads Arrow, which other runs do not
+
+        tables = open_priors(options.prior, target)
     survey = open_survey(path, config)
     output = kind(survey, target, config, options.overwrite)
     if survey.index:
@@ -55,37 +73,58 @@ def run_survey(
             if output_path is None:
                 held.enter_context(survey_lock(path))
             journal = held.enter_context(closing(Journal(target)))
-            summary = _run_locked(output, journal, options)
+            first, first_path = None, target.with_name(f"{target.name}.pass1")
+            if options.has_second_pass:
+                first = FirstPass(output, held.enter_context(closing(Journal(first_path))), tables)
+            summary = _run_locked(output, journal, first, options)
+            # The first pass is spent now, as is any that an abandoned run left.
+            if first:
+                first.journal.discard()
+            elif os.path.exists(atomic.hidden_beside(first_path, "partial")):  # noqa: PTH110
+                held.enter_context(closing(Journal(first_path))).discard()
     except OSError as error:
         raise atomic.unwritable(target, error, "run again with --resume") from None
     return replace(summary, seconds=time.perf_counter() - began)
 
 
-def _run_locked(output: Output, journal: Journal, options: RunOptions) -> Summary:
-    identity = resume.identify(output)
+def _run_locked(
+    output: Output, journal: Journal, first: FirstPass | None, options: RunOptions
+) -> Summary:
+    identity, tables = (
+        resume.identify(output),
+        [each.path for each in first.tables] if first else [],
+    )
+    if first:
+        identity |= record.passes_digests(options.prior, tables)
     progress = resume.unfinished(output, journal, identity) if options.resume else None
     if options.resume and progress is None and (summary := resume.finished(output, identity)):
         return summary
+    first_progress = None
+    if first and options.resume and not (progress and progress.is_complete):
+        first_progress = resume.unfinished(output, first.journal, identity)
     is_delivered = progress is not None and resume.is_delivered(journal, progress)
     if output.changed_bytes is None and not (progress and progress.is_complete):
         atomic.refuse_existing(output.path, options.overwrite)
     if progress is None:
         output.check()
     output.survey.log_warnings()
-    if progress is None:
-        resolved, evidence = output.survey.examine(output.config)
-        progress = Progress(identity, as_tables(resolved), evidence=evidence._asdict())
-        resume.note_skipped(output, progress)
+    progress = progress or _new_progress(output, identity, first_progress)
     config, resumed_traces = load_config(overrides=progress.config), progress.traces
+    if first_progress:  # each pass is half of the work
+        resumed_traces = (resumed_traces + first_progress.traces) // 2
 
     if not is_delivered:
         journal.start(progress)
-        if not progress.is_complete:
+        if first and not progress.is_complete:
+            first.journal.start(first_progress or _new_progress(output, identity, progress))
+            _pick_twice(output, journal, first, config, options)
+        elif not progress.is_complete:
             _pick_ranges(output, journal, config, options)
         progress = journal.progress
         # From here until the new record is written, the old one would describe the wrong picks.
         record.record_path(output.path).unlink(missing_ok=True)
         output.deliver(journal)
+    note = progress.notes.get("second_pass", "") if first else suggestion(output.survey, progress)
     summary = Summary(
         str(output.survey.path),
         str(output.path),
@@ -97,16 +136,61 @@ def _run_locked(output: Output, journal: Journal, options: RunOptions) -> Summar
         resumed_traces,
         output.survey.skipped,
         *Evidence.read(progress.evidence),
+        passes=2 if first and not note else 1,
+        second_pass_note=note,
     )
-    record.write_record(output.path, config, summary, identity | resume.seal(output))
+    priors = {"prior": [str(path.absolute()) for path in tables]} if tables else {}
+    record.write_record(output.path, config, summary, {**identity, **resume.seal(output), **priors})
     journal.discard()
     return summary
 
 
-def _pick_ranges(output: Output, journal: Journal, config: Config, options: RunOptions) -> None:
+def _new_progress(output: Output, identity: dict[str, str], other: Progress | None) -> Progress:
+    """The start of a pass, with the settings of the `other` pass if that has any."""
+    if other:
+        progress = Progress(identity, other.config, evidence=other.evidence)
+    else:
+        resolved, evidence = output.survey.examine(output.config)
+        progress = Progress(identity, as_tables(resolved), evidence=evidence._asdict())
+    resume.note_skipped(output, progress)
+    return progress
+
+
+def _pick_twice(
+    output: Output, journal: Journal, first: FirstPass, config: Config, options: RunOptions
+) -> None:
+    """Pick into the first pass's journal, fit the model, and pick again into the output's."""
+    report = options.report_progress or (lambda done, total: None)
+
+    def half(passes_done: int) -> RunOptions:
+        def report_half(done: int, total: int) -> None:
+            report((passes_done * total + done) // 2, total)
+
+        return replace(options, report_progress=report_half)
+
+    if not first.journal.progress.is_complete:
+        _pick_ranges(first, first.journal, config, half(0))
+    model, note = first.fit(config)
+    if note:
+        logger.warning("%s: %s.", output.survey.path, note)
+    journal.progress.notes["second_pass"] = note
+    with closing(first.revisions(model, journal.progress.tasks)) as revisions:
+        _pick_ranges(output, journal, config, half(1), revisions)
+
+
+def _pick_ranges(
+    output: Output,
+    journal: Journal,
+    config: Config,
+    options: RunOptions,
+    revisions: Iterator[Revision | None] | None = None,
+) -> None:
     survey, done = output.survey, journal.progress.tasks
     count = count_tasks(survey) - done
-    left = islice(tasks(survey, config, output.encode), done, None)
+    todo = islice(tasks(survey, config, output.encode), done, None)
+    left: Iterator[Task] = todo
+    if revisions:
+        left = (replace(task, revision=each) for task, each in zip(todo, revisions, strict=True))
     report = options.report_progress or (lambda done, total: None)
     try:
         if not done:
@@ -122,10 +206,12 @@ def _pick_ranges(output: Output, journal: Journal, config: Config, options: RunO
             for result in results:
                 if result.gathers:
                     output.append(journal, result.payload)
+                else:
+                    output.skip(journal)
                 journal.advance(result)
                 report(journal.progress.traces, survey.traces)
         output.end(journal)
-        is_unchanged = resume.identify(output) == journal.progress.identity
+        is_unchanged = resume.identify(output).items() <= journal.progress.identity.items()
     except BaseException as error:
         # Any fault may pass, as a stale NFS handle does, so finished work is always kept.
         with suppress(OSError):

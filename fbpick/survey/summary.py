@@ -28,6 +28,8 @@ class Summary:
     `resumed_traces` were picked by an earlier run. `wavelet` is the stack of sampled traces
     aligned on their picks, as `time_ms` from the pick and `amplitude`; it may be empty. Each of
     `close_calls` has the settings for a choice that fitted nearly as well as the one made.
+    `passes` is 2 where a second pass revised the picks. `second_pass_note` says why one that was
+    asked for could not, or suggests one.
     """
 
     input: str
@@ -41,6 +43,8 @@ class Summary:
     skipped: dict[str, str] = field(default_factory=dict)
     wavelet: dict[str, list[float]] = field(default_factory=dict)
     close_calls: list[dict[str, Any]] = field(default_factory=list)
+    passes: int = 1
+    second_pass_note: str = ""
 
     @property
     def traces_per_second(self) -> float:

@@ -11,6 +11,7 @@ from fbpick.errors import unreadable
 from fbpick.io.seismic.index import Selection
 from fbpick.io.seismic.source import Source
 from fbpick.picks import STATUS_NAMES, Picks
+from fbpick.survey.passes import Revision
 from fbpick.survey.survey import Survey
 
 Encoder = Callable[[Source, Batch, Picks], bytes]
@@ -26,6 +27,7 @@ class Task:
     config: Config
     encode: Encoder
     selection: Selection | None = None  # gathers from an index, in place of the range
+    revision: Revision | None = None  # in a second pass
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,8 @@ def _pick_range(task: Task, threads: int) -> Result:
     if batch is None:
         return Result()
     with use_threads(threads, len(batch) * batch.samples):
-        picks = pick_batch(batch, Settings(task.config)).picks
+        settings, revision = Settings(task.config), task.revision
+        picks = revision.picks(batch, settings) if revision else pick_batch(batch, settings).picks
     counts = np.bincount(picks._status, minlength=len(STATUS_NAMES))
     payload = task.encode(task.source, batch, picks)
     return Result(payload, len(batch.bounds) - 1, tuple(counts.tolist()))

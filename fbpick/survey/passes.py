@@ -1,0 +1,108 @@
+"""A range's first picks as they are kept between two passes, and its share of the second pass."""
+
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fbpick.batch import Batch
+from fbpick.io.seismic.source import Source
+from fbpick.picks import Flag, Picks, Status, join_columns
+from fbpick.traveltime.rays import Frame, Rays, rays_of
+from fbpick.traveltime.sample import Observations
+from fbpick.units import to_degrees
+
+if TYPE_CHECKING:
+    from fbpick.picking.settings import Settings
+
+Origin = tuple[float, float] | None  # longitude and latitude, where positions are angular
+_PICK_FIELDS = ("time_ms", "snr_db", "uncertainty_ms", "_status", "_flags")
+_PLAN = ("source_x", "source_y", "receiver_x", "receiver_y")
+
+
+@dataclass(frozen=True)
+class FirstPassEncoder:
+    """Encodes picks with their rays, so that the fit need not read the survey."""
+
+    origin: Origin
+
+    def __call__(self, source: Source, batch: Batch, picks: Picks) -> bytes:
+        headers, frame = batch.headers, Frame(batch.metres_per_unit)
+        if (unit := source.settings.coordinate_unit) not in ("auto", "length"):
+            headers = headers | {name: to_degrees(headers[name], unit) for name in _PLAN}
+            frame = Frame(batch.metres_per_unit, "degrees", self.origin or (0.0, 0.0))
+        columns = rays_of(headers, frame)._asdict() | _columns(picks)
+        fields = [(name, column.dtype, column.shape[1:]) for name, column in columns.items()]
+        buffer = io.BytesIO()
+        np.save(buffer, np.rec.fromarrays(list(columns.values()), np.dtype(fields)))
+        return buffer.getvalue()
+
+
+def decode_first_pass(payload: bytes) -> tuple[Picks, Observations]:
+    """What `FirstPassEncoder` encoded. Interpolated picks are no evidence, so they have no time."""
+    rows = np.load(io.BytesIO(payload))
+    columns = {name: np.array(rows[name]) for name in rows.dtype.names}
+    rays = Rays(*(columns.pop(name) for name in Rays._fields))
+    picks = _picks(columns)
+    time_ms = np.where(picks._status == Status.INTERPOLATED, np.nan, picks.time_ms)
+    return picks, Observations(rays, time_ms, picks.uncertainty_ms, picks._status == Status.GOOD)
+
+
+@dataclass(frozen=True)
+class Revision:
+    """A range's first picks, and the model's times and uncertainties for it, if there is a model.
+
+    These are far smaller than a large survey's model, which therefore never goes to a worker.
+    """
+
+    first: Picks
+    predicted: tuple[np.ndarray, np.ndarray] | None
+
+    def picks(self, batch: Batch, settings: "Settings") -> Picks:
+        """The final picks. Only the gathers with a pick in doubt have their samples read."""
+        from fbpick.picking.results import Prior, has_flag
+        from fbpick.picking.second_pass import pick_again
+
+        if self.predicted is None:
+            return self.first
+        first, (time_ms, uncertainty_ms) = self.first, self.predicted
+        near_ms = settings.parameters.prior.other_lobe * settings.period_ms
+        in_doubt = (first._status != Status.GOOD) | (np.abs(first.time_ms - time_ms) > near_ms)
+        in_doubt &= np.isfinite(time_ms) & ~has_flag(first._flags, Flag.EXCLUDED)
+        parts = []
+        for rows, is_doubted in _runs_of_gathers(batch.bounds, in_doubt):
+            picks = first._chosen(rows)
+            if is_doubted:
+                prior = Prior(time_ms[rows], uncertainty_ms[rows])
+                picks = pick_again(_part(batch, rows), picks, prior, settings)
+            parts.append(_columns(picks))
+        return _picks(join_columns(parts))
+
+
+def _runs_of_gathers(bounds: np.ndarray, is_marked: np.ndarray) -> Iterator[tuple[slice, bool]]:
+    """The rows of consecutive gathers that all have a marked trace, or all have none."""
+    has_mark = np.logical_or.reduceat(is_marked, bounds[:-1])
+    starts = np.flatnonzero(np.append(True, has_mark[1:] != has_mark[:-1]))
+    for start, stop in zip(starts, [*starts[1:], len(has_mark)], strict=True):
+        yield slice(int(bounds[start]), int(bounds[stop])), bool(has_mark[start])
+
+
+def _part(batch: Batch, rows: slice) -> Batch:
+    bounds = batch.bounds[(batch.bounds >= rows.start) & (batch.bounds <= rows.stop)]
+    return replace(
+        batch,
+        headers={name: column[rows] for name, column in batch.headers.items()},
+        bounds=bounds - rows.start,
+        read=lambda start, stop: batch.read(rows.start + start, rows.start + stop),
+    )
+
+
+def _columns(picks: Picks) -> dict[str, np.ndarray]:
+    return {name: getattr(picks, name) for name in _PICK_FIELDS} | picks.extra
+
+
+def _picks(columns: dict[str, np.ndarray]) -> Picks:
+    extra = {name: column for name, column in columns.items() if name not in _PICK_FIELDS}
+    return Picks(**{name: columns[name] for name in _PICK_FIELDS}, extra=extra)

@@ -1,0 +1,99 @@
+"""Finds and reads the earlier tables that `--prior` names."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from fbpick.config.load import load_config
+from fbpick.config.schema import Config
+from fbpick.errors import InputError, unreadable
+from fbpick.io.atomic import refuse_input_as_output
+from fbpick.io.tables.pick_table import PickTable, open_picks
+from fbpick.qc.observations import read_observations
+from fbpick.survey.outputs import TABLE_SUFFIXES
+from fbpick.survey.passes import Origin
+from fbpick.survey.record import record_path
+from fbpick.traveltime.rays import Rays
+from fbpick.traveltime.sample import Observations
+
+logger = logging.getLogger("fbpick")
+
+_LOBE_KEYS = ("pick.phase", "pick.polarity", "pick.wavelet")
+
+
+def open_priors(given: Sequence[Path], output: Path) -> list[PickTable]:
+    """Each table once, in a fixed order. A folder may hold the output, and other kinds of table."""
+    refuse_input_as_output(output, given)
+    tables: dict[Path, PickTable] = {}
+    for path in given:
+        if not path.is_dir():
+            tables[path.resolve()] = _opened(path)
+            continue
+        files = [file for file in _folder_tables(path) if file.resolve() != output.resolve()]
+        if not files:
+            logger.warning("%s: this folder has no earlier .csv or .parquet table.", path)
+        for file in files:
+            try:
+                tables[file.resolve()] = _opened(file)
+            except InputError as error:
+                logger.warning("%s It is left out of the prior.", error)
+    return [tables[path] for path in sorted(tables)]
+
+
+def _folder_tables(folder: Path) -> list[Path]:
+    try:
+        files = sorted(folder.iterdir())
+    except OSError as error:
+        raise unreadable(folder, error) from None
+    return [file for file in files if file.suffix.lower() in TABLE_SUFFIXES and file.name[0] != "."]
+
+
+def _opened(path: Path) -> PickTable:
+    record = record_path(path)
+    table = open_picks(path, load_config(record) if record.is_file() else Config())
+    table.require(("source_x", "receiver_x"), "--prior")
+    return table
+
+
+def picks_nearby(
+    table: PickTable, own: Rays, config: Config, origin: Origin
+) -> Iterator[Observations]:
+    """The table's measured picks with an end near the rays `own`; no block is empty.
+
+    Near is within a usual offset of the box around those rays.
+    """
+    plan, reach_m = np.vstack([own.source, own.receiver])[:, :2], np.median(own.offset_m)
+    low, high = plan.min(axis=0) - reach_m, plan.max(axis=0) + reach_m
+    for picks in read_observations([_with_units(table, config)], origin):
+        source, receiver = (
+            ((end[:, :2] >= low) & (end[:, :2] <= high)).all(axis=1) for end in picks.rays[:2]
+        )
+        is_kept = (source | receiver) & picks.rays.is_known & np.isfinite(picks.time_ms)
+        if is_kept.any():
+            yield picks.chosen(is_kept)
+
+
+def _with_units(table: PickTable, config: Config) -> PickTable:
+    """A table that does not state its units has those of the survey."""
+    units = {
+        name: getattr(config.input, name)
+        for name in ("length_unit", "coordinate_unit")
+        if getattr(table.config.input, name) == "auto"
+    }
+    return replace(table, config=replace(table.config, input=replace(table.config.input, **units)))
+
+
+def warn_of_other_lobe(table: PickTable, config: Config) -> None:
+    """Say so where a table's record shows that it follows another part of the wavelet."""
+    record = record_path(table.path)
+    for key in _LOBE_KEYS if record.is_file() else ():
+        if (theirs := table.config.value(key)) not in ("auto", config.value(key)):
+            logger.warning(
+                "%s: it was picked with %s = %s, and this survey with %s, so their times may be "
+                "half a period apart. To pick both alike, add --like %s.",
+                *(table.path, key, theirs, config.value(key), record),
+            )
+            return
