@@ -12,6 +12,7 @@ from fbpick.config.schema import Config
 from fbpick.errors import InputError, unreadable
 from fbpick.io.atomic import refuse_input_as_output
 from fbpick.io.tables.pick_table import PickTable, open_picks
+from fbpick.lobe_agreement import lobe_of
 from fbpick.qc.observations import read_observations
 from fbpick.survey.outputs import TABLE_SUFFIXES
 from fbpick.survey.passes import Origin
@@ -20,8 +21,6 @@ from fbpick.traveltime.rays import Rays
 from fbpick.traveltime.sample import Observations
 
 logger = logging.getLogger("fbpick")
-
-_LOBE_KEYS = ("pick.phase", "pick.polarity", "pick.wavelet")
 
 
 def open_priors(given: Sequence[Path], output: Path) -> list[PickTable]:
@@ -88,12 +87,10 @@ def _with_units(table: PickTable, config: Config) -> PickTable:
 
 def warn_of_other_lobe(table: PickTable, config: Config) -> None:
     """Say so where a table's record shows that it follows another part of the wavelet."""
-    record = record_path(table.path)
-    for key in _LOBE_KEYS if record.is_file() else ():
-        if (theirs := table.config.value(key)) not in ("auto", config.value(key)):
-            logger.warning(
-                "%s: it was picked with %s = %s, and this survey with %s, so their times may be "
-                "half a period apart. To pick both alike, add --like %s.",
-                *(table.path, key, theirs, config.value(key), record),
-            )
-            return
+    theirs, own = lobe_of(table.config.value), lobe_of(config.value)
+    if theirs and own and theirs != own:
+        logger.warning(
+            "%s: its picks follow %s, but this survey's follow %s, so they may be half a period "
+            "apart. To pick both alike, add --like %s.",
+            *(table.path, theirs, own, table.path),
+        )

@@ -161,6 +161,24 @@ def test_tables_of_another_area_keep_the_first_pass():
     assert same("one.csv", "two.csv")
 
 
+def test_a_table_of_other_ground_at_the_same_positions_keeps_the_first_pass():
+    one = fbpick.run(write("s.sgy", SHOTS[4:5]), "one.csv")
+    fbpick.run(write("other.sgy"), "other.csv")
+    table = pyarrow.csv.read_csv("other.csv")
+    slower = pyarrow.array(2 * times("other.csv"))
+    place = table.column_names.index("time_ms")
+    pyarrow.csv.write_csv(table.set_column(place, "time_ms", slower), "other.csv")
+    assert "contradict" in fbpick.run("s.sgy", "two.csv", prior="other.csv").second_pass_note
+    assert same(one.output, "two.csv")
+
+
+def test_a_prior_on_another_phase_is_warned_of(caplog):
+    troughs = fbpick.load_config(overrides={"pick": {"phase": "trough"}})
+    fbpick.run(write("s.sgy"), "troughs.csv", config=troughs)
+    fbpick.run("s.sgy", prior="troughs.csv")
+    assert "add --like troughs.csv" in caplog.text
+
+
 def test_bad_arguments_are_refused_before_any_work(survey):
     Path("bare.csv").write_text("trace,time_ms\n0,1\n")
     with pytest.raises(InputError, match="--prior needs the columns"):
