@@ -37,6 +37,7 @@ class Flag(IntFlag):
     EXCLUDED = 1 << 14
     IMPOSSIBLE = 1 << 15
     CONTRADICTED = 1 << 16
+    MANUAL = 1 << 17
 
 
 STATUS_NAMES = tuple(name.lower() for name in Status.__members__)
@@ -44,7 +45,7 @@ FLAG_NAMES = tuple(name.lower() for name in Flag.__members__)
 EXCLUSIVE_FLAGS = (Flag.NOISY, Flag.DEAD, Flag.NON_FINITE, Flag.EXCLUDED)
 # Verdicts on a pick share one header code. Their place here is stored in the bits of
 # `VERDICT_SELECTORS`, so a trace with a verdict has neither of those flags. Add only at the end.
-VERDICT_FLAGS = (Flag.IMPOSSIBLE, Flag.CONTRADICTED)
+VERDICT_FLAGS = (Flag.IMPOSSIBLE, Flag.CONTRADICTED, Flag.MANUAL)
 VERDICT_SELECTORS = (Flag.OUTSIDE_CORRIDOR, Flag.NO_FIT)
 FLAG_TYPE = np.uint32
 TIME_DECIMALS = 3  # of a millisecond, as every output stores them

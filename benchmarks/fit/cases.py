@@ -61,7 +61,7 @@ class Case:
         bounds = self.batch.bounds
         traces = bounds[-1] * (2 * np.arange(_SAMPLED_GATHERS) + 1) // (2 * _SAMPLED_GATHERS)
         gathers = np.unique(np.searchsorted(bounds, traces, side="right") - 1)
-        return [_chosen(self.batch, np.arange(*bounds[at : at + 2])) for at in gathers]
+        return [chosen_traces(self.batch, np.arange(*bounds[at : at + 2])) for at in gathers]
 
     def settings(self, parameters: Parameters) -> Settings:
         """As a run would calibrate them."""
@@ -148,7 +148,7 @@ def _degraded(case: Case) -> Iterator[Case]:
     noisy = _holding(batch, traces + noise / noise.std() * level)
     yield replace(case, name=f"{case.name}, noisy", batch=noisy, weight=0.4)
     kept = np.concatenate([np.arange(*ends, 2) for ends in pairwise(batch.bounds)])
-    half = _chosen(batch, kept)
+    half = chosen_traces(batch, kept)
     blank = {name: np.full(len(kept), np.nan) for name in GEOMETRY_COLUMNS}
     yield replace(
         case,
@@ -164,7 +164,7 @@ def _holding(batch: Batch, traces: np.ndarray) -> Batch:
     return replace(batch, read=lambda start, stop: Samples.of(traces[start:stop]))
 
 
-def _chosen(batch: Batch, traces: np.ndarray) -> Batch:
+def chosen_traces(batch: Batch, traces: np.ndarray) -> Batch:
     headers = {name: column[traces] for name, column in batch.headers.items()}
     bounds = np.unique(np.searchsorted(traces, batch.bounds))
     samples = decoded_rows(batch, traces[0], traces[-1] + 1)[traces - traces[0]]

@@ -1,7 +1,7 @@
 """Every setting, with its default and its rule. `configs/picking.toml` explains each one."""
 
 from dataclasses import dataclass, field, fields, replace
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import Any, Literal
 
 from fbpick.config.rules import (
@@ -68,6 +68,14 @@ def _amplitude_power(value: Any) -> int | None:
 
 def _is_band(corners: tuple[float, ...]) -> bool:
     return len(corners) == 4 and corners[0] <= corners[1] < corners[2] <= corners[3]
+
+
+_MUTE = list_of(
+    list_of(number(), "a pair", check=lambda pair: len(pair) == 2),
+    "two or more pairs of offset in metres and time in ms, such as [[0, 5], [200, 90]], "
+    "with rising offsets",
+    check=lambda pairs: len(pairs) != 1 and all(a[0] < b[0] for a, b in pairwise(pairs)),
+)
 
 
 @dataclass(frozen=True)
@@ -169,6 +177,7 @@ class Pick(Section):
     amplitude_power: int = setting(0, Rule("0, 1 or 3", _amplitude_power))
     arrivals: int = setting(1, whole(low=1, high=9))
     side_lobe: float | Auto = setting("auto", number("auto", low=0, high=1))
+    shift_ms: float = setting(0.0, number(low=-1e6, high=1e6))
 
 
 @dataclass(frozen=True)
@@ -185,6 +194,8 @@ class Corridor(Section):
     ceiling_m_s: float | Unset = setting(8000.0, positive("none"))
     min_offset_m: float | Unset = setting("none", number("none", low=0))
     max_offset_m: float | Unset = setting("none", number("none", low=0))
+    top_mute: tuple[tuple[float, float], ...] = setting((), _MUTE)
+    bottom_mute: tuple[tuple[float, float], ...] = setting((), _MUTE)
 
     def check_together(self) -> None:
         for name in ("time_ms", "velocity_m_s", "offset_m"):

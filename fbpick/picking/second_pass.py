@@ -34,7 +34,7 @@ def pick_again(batch: Batch, first: Picks, prior: Prior, settings: Settings) -> 
     prior, is_apart = _adjusted(prior, first, recording.lines, settings)
     is_good = first._status == Status.GOOD
     is_sharp = prior.uncertainty_ms < rule.sharp * settings.period_ms
-    is_sharp &= ~has_flag(first._flags, Flag.EXCLUDED) & _is_recorded(recording, prior.time_ms)
+    is_sharp &= ~has_flag(first._flags, Flag.EXCLUDED) & is_recorded(recording, prior.time_ms)
     flags = first._flags | flag_where(Flag.CONTRADICTED, is_good & is_apart & is_sharp)
     status = np.where(has_flag(flags, Flag.CONTRADICTED), np.uint8(Status.DOUBTFUL), first._status)
     picks, is_wanted = (
@@ -44,7 +44,7 @@ def pick_again(batch: Batch, first: Picks, prior: Prior, settings: Settings) -> 
     # Crosstalk is found while tracking, and a station's components are picked together.
     is_wanted &= ~has_flag(flags, Flag.CROSSTALK) | is_apart
     if is_wanted.any() and leaders(batch, settings.config.input.components) is None:
-        picks = _revised(recording, picks, prior, is_wanted, settings)
+        picks = revised(recording, picks, prior, is_wanted, settings)
     return replace(picks, _flags=gravest_only(picks._flags))._chosen(place)
 
 
@@ -72,14 +72,14 @@ def _around(values: np.ndarray, lines: np.ndarray) -> np.ndarray:
     return means
 
 
-def _is_recorded(recording: Recording, time_ms: np.ndarray) -> np.ndarray:
+def is_recorded(recording: Recording, time_ms: np.ndarray) -> np.ndarray:
     batch = recording.batch
     start_ms = np.fmax(batch.headers["delay_ms"], recording.earliest_ms)
     end_ms = np.fmin(batch.headers["delay_ms"] + batch.samples * batch.dt_ms, recording.latest_ms)
     return (time_ms >= start_ms) & (time_ms < end_ms)
 
 
-def _revised(
+def revised(
     recording: Recording, first: Picks, prior: Prior, is_wanted: np.ndarray, settings: Settings
 ) -> Picks:
     """Measure the wanted traces near the prior. Where that fails, the prior's time is interpolated."""
@@ -128,7 +128,7 @@ def _measured(
 ) -> tuple[Arrivals, Graded]:
     """Time the wanted traces in a narrow corridor, with a few neighbours to stack."""
     half_ms = settings.parameters.prior.half_width * settings.period_ms
-    centre_ms = prior.time_ms - phase_delay_ms(settings)
+    centre_ms = prior.time_ms - phase_delay_ms(settings) - settings.config.pick.shift_ms
     is_read = (_around(is_wanted * 1.0, recording.lines) > 0) & np.isfinite(centre_ms)
     settings = settings.but(
         {"corridor.shape": "refraction", "corridor.repick": True, "corridor.width_ms": 2 * half_ms}

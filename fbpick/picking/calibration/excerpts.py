@@ -1,6 +1,6 @@
 """Small copies of sampled gathers, on which settings can be tried many times over."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,14 @@ _RUNS = 6
 _MOST_BYTES = 48 << 20
 
 
-def excerpts(batches: Iterable[Batch]) -> list[Batch]:
+def excerpts(
+    batches: Iterable[Batch], choose_runs: Callable[[Batch], list[tuple[int, int]]] | None = None
+) -> list[Batch]:
     """Each single-gather batch cut down and held in memory; joined where they are stored alike."""
     alike: dict[tuple[Any, ...], list[tuple[Columns, np.ndarray]]] = {}
     held_bytes = 0
     for batch in batches:
-        runs = _chosen_runs(batch)
+        runs = (choose_runs or _chosen_runs)(batch)
         words = []
         for start, stop in runs:
             samples = batch.read(start, stop)

@@ -17,6 +17,7 @@ def trial_settings(settings: Settings, period_ms: float, low_cut: float | None =
         "condition.time_weight": False,
         "pick.method": "coherent",
         "pick.phase": "onset",
+        "pick.shift_ms": 0,
         "corridor.shape": "refraction" if settings.has_shot else "path",
         "corridor.width_ms": "auto",
         "output.extrema": True,

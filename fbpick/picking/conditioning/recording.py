@@ -1,6 +1,6 @@
 """A batch as the stages see it: which traces are to be picked, within what times, and their samples."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -143,7 +143,19 @@ def _time_bounds(batch: Batch, settings: Settings) -> tuple[np.ndarray, np.ndarr
         # A period's allowance keeps near traces, where weathering delays outweigh the offset.
         slowest_ms = 1e3 * batch.offset_m / corridor.min_velocity_m_s + settings.period_ms
         latest_ms = np.fmin(latest_ms, slowest_ms)
+    if corridor.top_mute:
+        earliest_ms = np.fmax(earliest_ms, mute_times(corridor.top_mute, batch.offset_m))
+    if corridor.bottom_mute:
+        latest_ms = np.fmin(latest_ms, mute_times(corridor.bottom_mute, batch.offset_m))
     return earliest_ms, latest_ms
+
+
+def mute_times(mute: Sequence[Sequence[float]], offset_m: np.ndarray) -> np.ndarray:
+    """The times of a line through pairs of offset and time. Its end segments run on."""
+    knots_m, times_ms = np.transpose(mute)
+    knot = (np.searchsorted(knots_m, offset_m) - 1).clip(0, len(knots_m) - 2)
+    slopes = np.diff(times_ms) / np.diff(knots_m)
+    return times_ms[knot] + slopes[knot] * (offset_m - knots_m[knot])
 
 
 def fastest_times(batch: Batch, settings: Settings) -> np.ndarray:

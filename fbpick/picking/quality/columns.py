@@ -22,6 +22,7 @@ _BY_GRAVITY = (
     Flag.CONTRADICTED,
     Flag.IMPOSSIBLE,
     Flag.EXCLUDED,
+    Flag.MANUAL,
 )
 
 

@@ -69,7 +69,7 @@ def _at_phase(arrivals: Arrivals, settings: Settings) -> np.ndarray:
         "trough": arrivals.trough_ms,
         "zero-crossing": arrivals.crossing_ms,
     }[settings.config.pick.phase]
-    return np.where(np.isnan(arrivals.time_ms), np.nan, phase_ms)
+    return np.where(np.isnan(arrivals.time_ms), np.nan, phase_ms + settings.config.pick.shift_ms)
 
 
 def _uncertainty_ms(arrivals: Arrivals, settings: Settings, dt_ms: float) -> np.ndarray:

@@ -1,0 +1,53 @@
+"""Finds bounds in time that hold the event which the guide picks are on."""
+
+from typing import Any
+
+import numpy as np
+
+_FEWEST_PICKS = 5
+_MUTE_POINTS = 9
+_SPREADS = 3 * 1.4826  # three standard deviations, in median absolute misfits
+
+
+def event_bounds(offset_m: np.ndarray, time_ms: np.ndarray, period_ms: float) -> dict[str, Any]:
+    """Settings that put the bounds a period or more to either side of the picks' trend.
+
+    The trend is `t = a + b sqrt(x) + c x` with `b, c >= 0`, since first arrivals speed up with
+    offset `x`. It is fitted under a Cauchy loss. Where offsets are unknown it is a constant.
+    """
+    from scipy.optimize import least_squares
+
+    if len(time_ms) < _FEWEST_PICKS:
+        return {}
+    is_placed = np.isfinite(offset_m)
+    if is_placed.sum() < _FEWEST_PICKS or not np.ptp(offset_m[is_placed]) > 0:
+        middle_ms = np.median(time_ms)
+        reach_ms = period_ms + _SPREADS * np.median(np.abs(time_ms - middle_ms))
+        return {
+            "corridor.min_time_ms": round(float(middle_ms - reach_ms), 2),
+            "corridor.max_time_ms": round(float(middle_ms + reach_ms), 2),
+        }
+    offset_m, time_ms = offset_m[is_placed], time_ms[is_placed]
+    farthest_m = offset_m.max()
+
+    def terms(x_m: np.ndarray) -> np.ndarray:
+        return (x_m[:, None] / farthest_m) ** (np.arange(3) / 2)
+
+    fit = least_squares(
+        lambda weights: terms(offset_m) @ weights - time_ms,
+        [0, period_ms, max(np.median(time_ms) * farthest_m / offset_m.mean(), period_ms)],
+        bounds=([-np.inf, 0, 0], np.inf),
+        loss="cauchy",
+        f_scale=period_ms / 2,
+    )
+    knots_m = farthest_m * np.linspace(0, 1, _MUTE_POINTS) ** 2
+    trend_ms = terms(knots_m) @ fit.x
+    reach_ms = period_ms + _SPREADS * np.median(np.abs(fit.fun))
+    # Beyond the guide picks a faster refractor may take over, so the top mute rises half as fast.
+    beyond_ms = (trend_ms[-1] - trend_ms[-2]) / (knots_m[-1] - knots_m[-2]) * farthest_m
+    knots_m = np.append(knots_m, 2 * farthest_m)
+    lines_ms = {
+        "corridor.top_mute": np.append(trend_ms, trend_ms[-1] + beyond_ms / 2) - reach_ms,
+        "corridor.bottom_mute": np.append(trend_ms, trend_ms[-1] + beyond_ms) + reach_ms,
+    }
+    return {key: np.c_[knots_m, line].round(6).tolist() for key, line in lines_ms.items()}
