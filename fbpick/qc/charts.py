@@ -96,13 +96,17 @@ def distributions(assessment: Assessment, good_snr_db: float) -> Figure:
 
 def maps(assessment: Assessment) -> Figure:
     """Shots and receivers by quality and by delay: in plan, or as profiles along a line."""
-    totals, model, unit = assessment.totals, assessment.model, assessment.findings["length_unit"]
+    totals, residuals, unit = (
+        assessment.totals,
+        assessment.residuals,
+        assessment.findings["length_unit"],
+    )
     x, y = (np.append(totals.shots[axis], totals.receivers[axis]) for axis in "xy")
     known = np.isfinite(x + y)
     is_plan = known.any() and np.ptp(x[known]) > 0 and np.ptp(y[known]) > 0
-    figure = style.new_figure(10, 7.5 if model else 4)
+    figure = style.new_figure(10, 7.5 if residuals else 4)
     grid = figure.subplots(
-        2 if model else 1, 2, squeeze=False, sharex=bool(is_plan), sharey=bool(is_plan)
+        2 if residuals else 1, 2, squeeze=False, sharex=bool(is_plan), sharey=bool(is_plan)
     )
     for column, (name, stations, number) in enumerate(
         (("Shots", totals.shots, "ffid"), ("Receivers", totals.receivers, "channel"))
@@ -110,8 +114,8 @@ def maps(assessment: Assessment) -> Figure:
         panels: list[tuple[np.ndarray, str, dict[str, Any]]] = [
             (100 * stations["good"], "Good picks (%)", {"cmap": "viridis", "vmin": 0, "vmax": 100})
         ]
-        if model:
-            delay_ms = (model.shot_ms, model.receiver_ms)[column]
+        if residuals:
+            delay_ms = (residuals.shot_ms, residuals.receiver_ms)[column]
             reach_ms = max(np.quantile(np.nan_to_num(np.abs(delay_ms)), 0.99), 1e-3)
             panels.append(
                 (delay_ms, "Residual (ms)", {"cmap": "RdBu_r", "vmin": -reach_ms, "vmax": reach_ms})

@@ -10,8 +10,10 @@ from fbpick.evidence import close_call_text
 from fbpick.io.tables.pick_table import PickTable
 from fbpick.lobe_agreement import differing_lobes, differing_lobes_text
 from fbpick.qc import suspects
+from fbpick.qc.refractors import refractors
+from fbpick.qc.residuals import Residuals, find_residuals
 from fbpick.qc.totals import Totals, add_up
-from fbpick.qc.traveltime import Model, fit_model, refractors
+from fbpick.traveltime.fit import CannotFitError
 
 FAULTS = ("dead", "noisy", "reversed")
 # Shares of good picks: under the first a survey needs a look, and under the second it is poor.
@@ -29,7 +31,7 @@ class Assessment:
 
     findings: dict[str, Any]
     totals: Totals
-    model: Model | None
+    residuals: Residuals | None
     worst_shots: list[tuple[int, str]]
     pair_misfits_ms: np.ndarray
     wavelets: dict[str, dict[str, list[float]]]
@@ -38,7 +40,11 @@ class Assessment:
 def assess(tables: Sequence[PickTable]) -> Assessment:
     """Judge the picks of one or more tables as one survey."""
     totals = add_up(tables)
-    shots, receivers, model = totals.shots, totals.receivers, fit_model(totals)
+    shots, receivers = totals.shots, totals.receivers
+    try:
+        residuals, unchecked = find_residuals(totals, tables[0].metres_per_unit), ""
+    except CannotFitError as error:
+        residuals, unchecked = None, str(error)
 
     def shot(index: int) -> dict[str, Any]:
         name = shots["file"][index] or str(tables[shots["part"][index]].path)
@@ -48,10 +54,10 @@ def assess(tables: Sequence[PickTable]) -> Assessment:
         return {"channel": int(receivers["channel"][index]), **_position(receivers, index)}
 
     moved, moved_receivers, late = [], [], []
-    if model:
-        moved = suspects.misplaced(model, shots, receivers, True, totals.spacing)
-        moved_receivers = suspects.misplaced(model, receivers, shots, False, totals.spacing)
-        late = suspects.mistimed(model, totals, moved)
+    if residuals:
+        moved = suspects.misplaced(residuals, shots, receivers, True, totals.spacing)
+        moved_receivers = suspects.misplaced(residuals, receivers, shots, False, totals.spacing)
+        late = suspects.mistimed(residuals, moved)
     named = [index for index, _ in late] + [move.station for move in moved]
     by_quality = np.argsort(shots["good"], kind="stable")
     poor = (
@@ -71,7 +77,7 @@ def assess(tables: Sequence[PickTable]) -> Assessment:
         "length_unit": "m" if tables[0].metres_per_unit == 1 else "ft",
         "status": totals.status,
         "flags": totals.flags,
-        "refractors": refractors(model) if model else [],
+        "refractors": refractors(totals.sample, residuals),
         "reciprocity": _reciprocity(misfits_ms),
         "mistimed_shots": sorted(shot(index)["ffid"] for index, _ in late),
         "timing_errors": [
@@ -115,7 +121,7 @@ def assess(tables: Sequence[PickTable]) -> Assessment:
         if index not in named
     ]
     return Assessment(
-        _verdict(findings, model is not None) | findings, totals, model, worst, misfits_ms, wavelets
+        _verdict(findings, unchecked) | findings, totals, residuals, worst, misfits_ms, wavelets
     )
 
 
@@ -150,7 +156,7 @@ def _close_calls(findings: dict[str, Any]) -> list[str]:
     ]
 
 
-def _verdict(findings: dict[str, Any], has_model: bool) -> dict[str, Any]:
+def _verdict(findings: dict[str, Any], unchecked: str) -> dict[str, Any]:
     wanted = max(findings["traces"] - findings["flags"]["excluded"], 1)
     good = findings["status"]["good"] / wanted
 
@@ -197,7 +203,9 @@ def _verdict(findings: dict[str, Any], has_model: bool) -> dict[str, Any]:
             "than corridor.ceiling_m_s. Check the trigger and the offsets; for reduced time, pick "
             "with --set corridor.ceiling_m_s=none."
         )
-    if not has_model:
-        minor.append("There are too few picks with offsets to check timing and geometry.")
+    if unchecked:
+        minor.append(
+            f"There are too few picks with offsets to check timing and geometry: {unchecked}."
+        )
     verdict = "poor" if good < _POOR_GOOD else "needs attention" if grave else "sound"
     return {"verdict": verdict, "attention": grave + minor}

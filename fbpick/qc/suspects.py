@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fbpick.batch import Columns
-from fbpick.qc.totals import Totals
-from fbpick.qc.traveltime import FEWEST_PICKS, Model, group_medians, spread
+from fbpick.qc.residuals import FEWEST_PICKS, Residuals, group_medians, spread
 
 # A shot is mistimed if its delay, less that of the ground around it, passes all of these: so many
-# times the spread among shots, among receivers and among picks, and a share of the usual time.
-_OVER_SHOTS, _OVER_RECEIVERS, _OVER_PICKS, _SHARE_OF_TIME = 5.0, 2.5, 6.0, 0.01
+# times the spread among shots, the error of the ground's delay and the spread among picks, and a
+# share of the usual time.
+_OVER_SHOTS, _OVER_GROUND, _OVER_PICKS, _SHARE_OF_TIME = 5.0, 4.0, 4.0, 0.01
 # A station is misplaced if its picks scatter this much more than usual, and moving it cures that.
 _OVER_USUAL_SCATTER = 3.0
 _CURED_SHARE = 0.4
@@ -28,42 +28,39 @@ class Move(NamedTuple):
     scatter_ms: float
 
 
-def mistimed(model: Model, totals: Totals, misplaced: list[Move]) -> list[tuple[int, float]]:
+def mistimed(residuals: Residuals, misplaced: list[Move]) -> list[tuple[int, float]]:
     """Shots and how late their picks are. A delay that nearby receivers share is a static."""
-    nearness = (
-        np.isfinite(model.receiver_ms)[model.receiver]
-        / (model.distance + totals.spacing + 1e-6).astype(float) ** 4
-    )
-    sums = (
-        np.bincount(model.shot, nearness * part, len(model.shot_ms))
-        for part in (np.nan_to_num(model.receiver_ms)[model.receiver], 1)
-    )
-    shift_ms = model.shot_ms - next(sums) / (next(sums) + 1e-300)
+    shift_ms = residuals.shift_ms.copy()
     shift_ms[[move.station for move in misplaced]] = np.nan
     if np.isfinite(shift_ms).sum() < 3:
         return []
     shift_ms -= np.nanmedian(shift_ms)
     limit_ms = max(
         _OVER_SHOTS * spread(shift_ms),
-        _OVER_RECEIVERS * spread(model.receiver_ms),
-        _OVER_PICKS * spread(model.misfit_ms),
-        _SHARE_OF_TIME * abs(float(np.median(model.times_ms))),
+        _OVER_PICKS * spread(residuals.misfit_ms),
+        _SHARE_OF_TIME * residuals.usual_ms,
     )
-    shots = np.flatnonzero(np.abs(shift_ms) > limit_ms)
+    shots = np.flatnonzero(
+        np.abs(shift_ms) > np.fmax(limit_ms, _OVER_GROUND * residuals.ground_error_ms)
+    )
     return [
         (int(shot), float(shift_ms[shot])) for shot in shots[np.argsort(-np.abs(shift_ms[shots]))]
     ]
 
 
 def misplaced(
-    model: Model, stations: Columns, others: Columns, are_shots: bool, spacing: float
+    residuals: Residuals, stations: Columns, others: Columns, are_shots: bool, spacing: float
 ) -> list[Move]:
     """The shots, or receivers, whose picks fit much better from another place."""
-    own, other = (model.shot, model.receiver) if are_shots else (model.receiver, model.shot)
-    scatter_ms = group_medians(own, np.abs(model.misfit_ms), len(stations["x"]), _FEWEST_TO_LOCATE)
+    own, other = (
+        (residuals.shot, residuals.receiver) if are_shots else (residuals.receiver, residuals.shot)
+    )
+    scatter_ms = group_medians(
+        own, np.abs(residuals.misfit_ms), len(stations["x"]), _FEWEST_TO_LOCATE
+    )
     if not np.isfinite(scatter_ms + stations["x"]).any():
         return []
-    usual_ms = max(np.nanmedian(scatter_ms), 1e-3 * abs(np.median(model.times_ms)))
+    usual_ms = max(np.nanmedian(scatter_ms), 1e-3 * residuals.usual_ms)
     wild = np.flatnonzero(
         (scatter_ms > _OVER_USUAL_SCATTER * usual_ms) & np.isfinite(stations["x"])
     )
@@ -75,15 +72,15 @@ def misplaced(
             continue
         east = others["x"][other[rows]] - stations["x"][station]
         north = np.nan_to_num(others["y"][other[rows]] - stations["y"][station])
-        time_ms = model.misfit_ms[rows] + model.curve_ms(model.distance[rows])
-        x, y, left_ms = _best_place(model, east, north, time_ms)
+        time_ms = residuals.misfit_ms[rows] + residuals.curve_ms(residuals.distance[rows])
+        x, y, left_ms = _best_place(residuals, east, north, time_ms)
         if left_ms < _CURED_SHARE * scatter_ms[station] and np.hypot(x, y) > spacing / 2:
             moves.append(Move(int(station), x, y, float(scatter_ms[station])))
     return moves
 
 
 def _best_place(
-    model: Model, east: np.ndarray, north: np.ndarray, time_ms: np.ndarray
+    residuals: Residuals, east: np.ndarray, north: np.ndarray, time_ms: np.ndarray
 ) -> tuple[float, float, float]:
     """Search ever finer grids, starting with one over the whole spread."""
     x, y, reach = (
@@ -97,7 +94,7 @@ def _best_place(
             grid.reshape(-1, 1)
             for grid in np.meshgrid(x + reach * steps, [y] if is_line else y + reach * steps)
         )
-        rest_ms = time_ms - model.curve_ms(np.hypot(east - xs, north - ys))
+        rest_ms = time_ms - residuals.curve_ms(np.hypot(east - xs, north - ys))
         sizes_ms = np.abs(rest_ms - np.median(rest_ms, axis=1, keepdims=True))
         best = int(np.argmin(sizes_ms.mean(axis=1)))
         x, y, reach = float(xs[best, 0]), float(ys[best, 0]), reach / 2.5

@@ -22,6 +22,8 @@ _STORED = """
     source_x AS sx, source_y AS sy, receiver_x AS rx, receiver_y AS ry,
     (coalesce(source_z, 0) - coalesce(source_depth, 0))::FLOAT AS sz,
     abs(coalesce("offset", sqrt((rx - sx) ** 2 + coalesce(ry - sy, 0) ** 2)))::FLOAT AS distance,
+    source_z::FLOAT AS source_z, receiver_z::FLOAT AS receiver_z, uphole_ms::FLOAT AS uphole_ms,
+    uncertainty_ms::FLOAT AS uncertainty_ms,
     time_ms::FLOAT AS time_ms, snr_db::FLOAT AS snr_db,
     hash(concat_ws('|', part, file, ffid, round(sx, 2), round(sy, 2), round(sz, 2))) AS shot,
     hash(concat_ws('|', round(rx, 2), round(ry, 2),
@@ -39,7 +41,7 @@ class Totals:
     snr: Columns  # counts of each status by whole dB
     shots: Columns
     receivers: Columns
-    sample: Columns  # measured picks: shot, receiver, distance, time_ms, is_good
+    sample: Columns  # measured picks: shot, receiver, distance, time_ms, uncertainty_ms, is_good
     pairs: Columns  # reciprocal picks: the two shots, and the difference of their times
     spacing: float  # between neighbouring receivers
     repeats: Columns  # source positions whose shots disagree: first shot, count and scatter_ms
@@ -52,7 +54,7 @@ def add_up(tables: Sequence[PickTable]) -> Totals:
             "given",
             in_one_unit(
                 tables,
-                [*dict.fromkeys([*TABLE_COLUMNS, "file", "source_depth"])],
+                [*dict.fromkeys([*TABLE_COLUMNS, "file", "source_depth", "uphole_ms"])],
                 tables[0].metres_per_unit,
             ),
             _STORED,
@@ -78,7 +80,8 @@ def add_up(tables: Sequence[PickTable]) -> Totals:
             shots,
             receivers,
             database.columns(f"""
-                SELECT s.number AS shot, r.number AS receiver, distance, time_ms, status = 'good' AS is_good
+                SELECT s.number AS shot, r.number AS receiver, distance, time_ms, uncertainty_ms,
+                    status = 'good' AS is_good
                 FROM picks JOIN shots s USING (shot) JOIN receivers r USING (receiver)
                 WHERE status IN ('good', 'doubtful') AND time_ms IS NOT NULL
                     AND hash(picks.rowid) % {max(measured, 1)} < {MOST_SAMPLED}
@@ -93,7 +96,7 @@ def _stations(database: Database) -> tuple[Columns, Columns]:
     database.execute(f"""
         CREATE TABLE shots AS SELECT shot, min(part) AS part, min(file) AS file,
             coalesce(min(ffid), 0) AS ffid, min(trace) AS trace, min(sx) AS x, min(sy) AS y,
-            min(sz) AS z,
+            min(sz) AS z, min(source_z) AS elevation, min(uphole_ms) AS uphole_ms,
             min(distance) AS nearest, arg_min(receiver, distance) AS station, {_SHARES}
         FROM picks GROUP BY shot""")
     faults = (
@@ -101,7 +104,7 @@ def _stations(database: Database) -> tuple[Columns, Columns]:
     )
     database.execute(f"""
         CREATE TABLE receivers AS SELECT receiver, coalesce(arg_min(channel, rowid), 0) AS channel,
-            min(rx) AS x, min(ry) AS y, {", ".join(faults)},
+            min(rx) AS x, min(ry) AS y, min(receiver_z) AS elevation, {", ".join(faults)},
             avg((contains(flags, 'dead') OR contains(flags, 'non_finite'))::INT)::FLOAT AS dead, {_SHARES}
         FROM picks GROUP BY receiver""")
     return (

@@ -10,7 +10,7 @@ import pytest
 from matplotlib.image import imread
 
 from benchmarks.references import simulated
-from fbpick.qc.traveltime import group_medians
+from fbpick.qc.residuals import group_medians
 from tests.support import SHARED, fbpick, needs_shared, read_table
 
 BROWSER = next(
@@ -52,6 +52,49 @@ def test_several_days_with_faults():
     assert (found["verdict"], found["mistimed_shots"]) == ("needs attention", [4, 107])
     assert [row["shift_ms"] for row in found["timing_errors"]] == pytest.approx([12, -8], abs=0.5)
     assert [row["file"] for row in found["timing_errors"]] == list(days)
+
+
+@pytest.mark.parametrize("late_ms", [0, 10, -10])
+def test_a_shift_smaller_than_the_statics_is_found(late_ms):
+    random, x = np.random.default_rng(0), np.arange(120) * 20.0
+    z = 25 * np.sin(x / 310)
+    static_ms = 25 + 12 * np.sin(x / 130) + 0.4 * z + random.normal(0, 0.7, 120)
+    lines = ["ffid,channel,source_x,source_z,receiver_x,receiver_z,time_ms,status"]
+    for ffid, at in enumerate(range(2, 120, 5), 1):
+        offset = abs(x - x[at])
+        times_ms = np.minimum(offset / 0.7, static_ms + static_ms[at] + offset / 2.4)
+        times_ms += random.normal(0, 1, 120) + late_ms * (ffid == 9)
+        lines += [
+            f"{ffid},{i + 1},{x[at]},{z[at]},{x[i]},{z[i]},{times_ms[i]},good" for i in range(120)
+        ]
+    Path("p.csv").write_text("\n".join(lines))
+    found = findings("p.csv")
+    shifts = {row["ffid"]: row["shift_ms"] for row in found["timing_errors"]}
+    assert shifts == pytest.approx({9: late_ms} if late_ms else {}, abs=2)
+    assert found["geometry_errors"] == []
+
+
+def test_offsets_alone_show_a_mistimed_shot():
+    table = read_table(write_line(late_ms={4: 12}))
+    rows = zip(
+        *(table[name] for name in ("ffid", "channel", "source_x", "receiver_x", "time_ms")),
+        strict=True,
+    )
+    lines = [
+        f"{ffid},{channel},{float(x) - float(source)},{time},good"
+        for ffid, channel, source, x, time in rows
+    ]
+    Path("p.csv").write_text("\n".join(["ffid,channel,offset,time_ms,status", *lines]))
+    found = findings("p.csv")
+    assert (found["mistimed_shots"], len(found["refractors"])) == ([4], 2)
+
+
+def test_one_shot_has_refractors_but_is_not_judged():
+    path = Path(write_line())
+    path.write_text("\n".join(path.read_text().splitlines()[:42]))
+    found = findings(path)
+    assert found["refractors"]
+    assert "too few shots" in found["attention"][0]
 
 
 def test_a_misplaced_receiver():

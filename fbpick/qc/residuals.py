@@ -1,0 +1,171 @@
+"""Fits the survey's traveltime model to a report's picks, and lists what it leaves unexplained."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fbpick.batch import Columns
+from fbpick.qc.totals import Totals
+from fbpick.traveltime.fit import fit_model
+from fbpick.traveltime.model import Model, find_keys
+from fbpick.traveltime.rays import Rays
+from fbpick.traveltime.sample import Observations, Sampler
+from fbpick.traveltime.start import group_quantiles
+
+FEWEST_PICKS = 5
+_PICKS_AT_ONCE = 200_000
+_GROUND_RECEIVERS = 2
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """Lengths are in the tables' unit. A station with too few picks has NaN."""
+
+    model: Model
+    metres_per_unit: float
+    shot_ms: np.ndarray  # the delay of a station's picks against the survey's usual curve
+    receiver_ms: np.ndarray
+    shift_ms: np.ndarray  # a shot's delay and shift, less the delay of the receivers beside it
+    ground_error_ms: np.ndarray  # how far the ground at a shot may differ from that at those
+    shot: np.ndarray  # by pick
+    receiver: np.ndarray
+    distance: np.ndarray
+    misfit_ms: np.ndarray
+
+    def curve_ms(self, distance: np.ndarray) -> np.ndarray:
+        """The survey's usual time."""
+        return self.model.usual_ms(distance * self.metres_per_unit)
+
+    @property
+    def usual_ms(self) -> float:
+        """The size of a typical time."""
+        return abs(float(self.curve_ms(np.median(self.distance, keepdims=True))[0]))
+
+
+def group_medians(
+    groups: np.ndarray, values: np.ndarray, count: int, fewest: int = 1
+) -> np.ndarray:
+    """The median of each of `count` groups; NaN for one with fewer than `fewest` values."""
+    sizes = np.bincount(groups, minlength=count)
+    return np.where(sizes >= fewest, group_quantiles(groups, values, count), np.nan)
+
+
+def spread(values: np.ndarray) -> float:
+    """A standard deviation that outliers do not inflate; 0 for no values."""
+    values = values[np.isfinite(values)]
+    return 1.4826 * float(np.median(np.abs(values - np.median(values)))) if len(values) else 0.0
+
+
+def trusted(sample: Columns) -> np.ndarray:
+    """The sampled picks to judge by: the good ones, unless they are few."""
+    is_used = np.isfinite(sample["distance"])
+    is_good = is_used & sample["is_good"]
+    return is_good if is_good.sum() > 0.3 * is_used.sum() else is_used
+
+
+def find_residuals(totals: Totals, metres_per_unit: float) -> Residuals:
+    """Raises `CannotFitError` if the picks give no model."""
+    sample, is_trusted = totals.sample, trusted(totals.sample)
+    sources, receivers = (places * metres_per_unit for places in _places(totals))
+    uphole_ms = np.nan_to_num(totals.shots["uphole_ms"])
+
+    def rays(rows: np.ndarray) -> Rays:
+        # The shot's index stands for its FFID, which several tables may share.
+        shot, offset_m = (
+            sample["shot"][rows],
+            sample["distance"][rows] * np.float64(metres_per_unit),
+        )
+        ends = sources[shot], receivers[sample["receiver"][rows]]
+        return Rays(*ends, offset_m, uphole_ms[shot], shot)
+
+    sampler = Sampler()
+    for rows in _blocks(np.arange(len(is_trusted))):
+        times = (sample[name][rows].astype(float) for name in ("time_ms", "uncertainty_ms"))
+        sampler.add(Observations(rays(rows), next(times), next(times), is_trusted[rows]))
+    model = fit_model(sampler.sample())
+    del sampler
+    used = np.flatnonzero(is_trusted)
+    misfit_ms = np.concatenate(
+        [sample["time_ms"][rows] - model.predict(rays(rows))[0] for rows in _blocks(used)]
+    )
+    used, misfit_ms = used[np.isfinite(misfit_ms)], misfit_ms[np.isfinite(misfit_ms)]
+    shot, receiver, distance = (sample[name][used] for name in ("shot", "receiver", "distance"))
+    left_ms = group_medians(shot, misfit_ms, len(sources), FEWEST_PICKS)
+    misfit_ms -= np.nan_to_num(left_ms)[shot]
+    has_picks = np.bincount(receiver, minlength=len(receivers)) >= 3
+    shift_ms, error_ms = _shifts(model, sources, receivers[has_picks], np.isfinite(left_ms))
+    rest_ms = sample["time_ms"][used] - model.usual_ms(distance * metres_per_unit)
+    shot_ms = group_medians(shot, rest_ms, len(sources), FEWEST_PICKS)
+    receiver_ms = group_medians(receiver, rest_ms - np.nan_to_num(shot_ms)[shot], len(receivers), 3)
+    return Residuals(
+        model,
+        metres_per_unit,
+        _centred(shot_ms),
+        _centred(receiver_ms),
+        _centred(shift_ms + left_ms),
+        error_ms,
+        shot,
+        receiver,
+        distance,
+        misfit_ms,
+    )
+
+
+def _shifts(
+    model: Model, sources: np.ndarray, receivers: np.ndarray, is_judged: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`Residuals.shift_ms` and `ground_error_ms`.
+
+    The fit draws small shifts toward zero and leaves the rest in the source's delay. The sum of
+    the two has an honest spread.
+    """
+    from scipy.spatial import KDTree
+
+    shift_ms, error_ms = np.full((2, len(sources)), np.nan)
+    if len(receivers) <= _GROUND_RECEIVERS:
+        return shift_ms, error_ms
+    shots, tree = np.flatnonzero(is_judged), KDTree(receivers[:, :2])
+    order = np.argsort(model.shots.ffid)
+    fitted, is_fitted = find_keys(model.shots.ffid[order], shots)
+    own_ms = model.shots.shift_ms[order[fitted]] * is_fitted + model.delays_at(sources[shots])[0]
+    ground_ms = model.delays_at(receivers)[0]
+    gap_m, near = tree.query(sources[shots, :2], _GROUND_RECEIVERS)
+    weights = 1 / (gap_m + 0.01 * model.spacing_m + 1e-9)
+    shift_ms[shots] = own_ms - np.average(ground_ms[near], axis=1, weights=weights)
+    # The delay wanders along the ground as a random walk.
+    step_ms = spread(ground_ms - ground_ms[tree.query(receivers[:, :2], [2])[1][:, 0]])
+    error_ms[shots] = step_ms * np.sqrt(gap_m[:, 0] / (model.spacing_m + 1e-9))
+    return shift_ms, error_ms
+
+
+def _places(totals: Totals) -> tuple[np.ndarray, np.ndarray]:
+    """Where the shots and the receivers stand, as `[station, 3]`.
+
+    A table with offsets alone is laid out as a line of its channels, with each shot beside the
+    channel of its least offset.
+    """
+    sources, receivers = (
+        np.column_stack([each["x"], np.nan_to_num(each["y"]), each["elevation"]]).astype(float)
+        for each in (totals.shots, totals.receivers)
+    )
+    shot, receiver, distance = (totals.sample[name] for name in ("shot", "receiver", "distance"))
+    is_placed = np.isfinite(sources[shot, 0] + receivers[receiver, 0])
+    steps = np.abs(np.diff(distance))
+    if 2 * is_placed.sum() < len(shot) and (steps > 0).any():
+        spacing = float(np.median(steps[steps > 0]))
+        sources[:, :2] = receivers[:, :2] = 0
+        receivers[:, 0] = spacing * np.arange(len(receivers))
+        order = np.lexsort((distance, shot))
+        shots, nearest = np.unique(shot[order], return_index=True)
+        sources[shots, 0] = receivers[receiver[order[nearest]], 0]
+        # A rolling spread keeps its shots at one channel, but they are not at one place.
+        sources[:, 1] = spacing * np.linspace(0.1, 0.5, len(sources))
+    return sources, receivers
+
+
+def _blocks(rows: np.ndarray) -> list[np.ndarray]:
+    return np.array_split(rows, len(rows) // _PICKS_AT_ONCE + 1)
+
+
+def _centred(values: np.ndarray) -> np.ndarray:
+    return values - np.nanmedian(values) if np.isfinite(values).any() else values
