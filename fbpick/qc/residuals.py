@@ -27,9 +27,12 @@ class Residuals:
     receiver_ms: np.ndarray
     shift_ms: np.ndarray  # a shot's delay and shift, less the delay of the receivers beside it
     ground_error_ms: np.ndarray  # how far the ground at a shot may differ from that at those
+    model_error_ms: float  # the spread of the picks about the whole model
     shot: np.ndarray  # by pick
     receiver: np.ndarray
     distance: np.ndarray
+    # What the curve, `shot_ms` and `receiver_ms` leave. The slowness field is left out, since it can
+    # bend to fit a misplaced shot.
     misfit_ms: np.ndarray
 
     def curve_ms(self, distance: np.ndarray) -> np.ndarray:
@@ -95,8 +98,12 @@ def find_residuals(totals: Totals, metres_per_unit: float) -> Residuals:
     has_picks = np.bincount(receiver, minlength=len(receivers)) >= 3
     shift_ms, error_ms = _shifts(model, sources, receivers[has_picks], np.isfinite(left_ms))
     rest_ms = sample["time_ms"][used] - model.usual_ms(distance * metres_per_unit)
-    shot_ms = group_medians(shot, rest_ms, len(sources), FEWEST_PICKS)
-    receiver_ms = group_medians(receiver, rest_ms - np.nan_to_num(shot_ms)[shot], len(receivers), 3)
+    receiver_ms = np.zeros(len(receivers))
+    for _ in range(2):
+        own_ms = rest_ms - np.nan_to_num(receiver_ms)[receiver]
+        shot_ms = group_medians(shot, own_ms, len(sources), FEWEST_PICKS)
+        own_ms = rest_ms - np.nan_to_num(shot_ms)[shot]
+        receiver_ms = group_medians(receiver, own_ms, len(receivers), 3)
     return Residuals(
         model,
         metres_per_unit,
@@ -104,10 +111,11 @@ def find_residuals(totals: Totals, metres_per_unit: float) -> Residuals:
         _centred(receiver_ms),
         _centred(shift_ms + left_ms),
         error_ms,
+        spread(misfit_ms),
         shot,
         receiver,
         distance,
-        misfit_ms,
+        own_ms - np.nan_to_num(receiver_ms)[receiver],
     )
 
 

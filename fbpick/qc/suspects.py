@@ -37,7 +37,7 @@ def mistimed(residuals: Residuals, misplaced: list[Move]) -> list[tuple[int, flo
     shift_ms -= np.nanmedian(shift_ms)
     limit_ms = max(
         _OVER_SHOTS * spread(shift_ms),
-        _OVER_PICKS * spread(residuals.misfit_ms),
+        _OVER_PICKS * residuals.model_error_ms,
         _SHARE_OF_TIME * residuals.usual_ms,
     )
     shots = np.flatnonzero(
