@@ -27,10 +27,10 @@ class Residuals:
     receiver_ms: np.ndarray
     shift_ms: np.ndarray  # a shot's delay and shift, less the delay of the receivers beside it
     ground_error_ms: np.ndarray  # how far the ground at a shot may differ from that at those
-    model_error_ms: float  # the spread of the picks about the whole model
     shot: np.ndarray  # by pick
     receiver: np.ndarray
     distance: np.ndarray
+    model_misfit_ms: np.ndarray  # what the whole model leaves
     # What the curve, `shot_ms` and `receiver_ms` leave. The slowness field is left out, since it can
     # bend to fit a misplaced shot.
     misfit_ms: np.ndarray
@@ -111,10 +111,10 @@ def find_residuals(totals: Totals, metres_per_unit: float) -> Residuals:
         _centred(receiver_ms),
         _centred(shift_ms + left_ms),
         error_ms,
-        spread(misfit_ms),
         shot,
         receiver,
         distance,
+        misfit_ms,
         own_ms - np.nan_to_num(receiver_ms)[receiver],
     )
 

@@ -37,7 +37,7 @@ def mistimed(residuals: Residuals, misplaced: list[Move]) -> list[tuple[int, flo
     shift_ms -= np.nanmedian(shift_ms)
     limit_ms = max(
         _OVER_SHOTS * spread(shift_ms),
-        _OVER_PICKS * residuals.model_error_ms,
+        _OVER_PICKS * spread(residuals.model_misfit_ms),
         _SHARE_OF_TIME * residuals.usual_ms,
     )
     shots = np.flatnonzero(
@@ -74,7 +74,13 @@ def misplaced(
         north = np.nan_to_num(others["y"][other[rows]] - stations["y"][station])
         time_ms = residuals.misfit_ms[rows] + residuals.curve_ms(residuals.distance[rows])
         x, y, left_ms = _best_place(residuals, east, north, time_ms)
-        if left_ms < _CURED_SHARE * scatter_ms[station] and np.hypot(x, y) > spacing / 2:
+        # Slow or fast ground also scatters a receiver's picks, but the model explains that. It is no
+        # test for a shot, whose many picks can bend the model.
+        unmoved_ms = np.inf if are_shots else np.median(np.abs(residuals.model_misfit_ms[rows]))
+        if (
+            left_ms < min(_CURED_SHARE * scatter_ms[station], unmoved_ms)
+            and np.hypot(x, y) > spacing / 2
+        ):
             moves.append(Move(int(station), x, y, float(scatter_ms[station])))
     return moves
 

@@ -97,6 +97,13 @@ def test_one_shot_has_refractors_but_is_not_judged():
     assert "too few shots" in found["attention"][0]
 
 
+@needs_shared
+def test_slow_ground_is_seldom_taken_for_a_geometry_error():
+    fbpick("run", SHARED / "field/eubabrunn/survey.sgy", "-o", "p.csv")
+    # The usual curve fits the receivers at one end badly. One of them is still named.
+    assert len(findings("p.csv")["geometry_errors"]) <= 1
+
+
 def test_a_misplaced_receiver():
     (error,) = findings(write_line(wrong_x={30: 97}))["geometry_errors"]
     assert (error["channel"], error["x"] + error["move_x"]) == (30, pytest.approx(145, abs=2))
