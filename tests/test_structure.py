@@ -16,6 +16,7 @@ from tests.support import ROOT, fbpick
 LAYERS = (
     "kernels",
     "traveltime",
+    "statics",
     "config",
     "picking",
     "denoising",

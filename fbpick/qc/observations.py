@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pyarrow.compute as pc
 
+from fbpick.gather import HOLE_COLUMNS
 from fbpick.io.tables.pick_table import PickTable
 from fbpick.traveltime.rays import RAY_COLUMNS, Frame, rays_of
 from fbpick.traveltime.sample import Observations
 from fbpick.units import to_degrees
 
-_NUMBERS = (*RAY_COLUMNS, "uphole_ms", "time_ms", "uncertainty_ms")
+_NUMBERS = (*RAY_COLUMNS, *HOLE_COLUMNS, "time_ms", "uncertainty_ms")
 _PLAN = ("source_x", "source_y", "receiver_x", "receiver_y")
 
 

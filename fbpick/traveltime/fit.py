@@ -26,7 +26,7 @@ _DOUBTFUL_SHARE = 0.3  # of a good pick's weight
 # The solver's iterations in a round are as many as this many matrix entries allow, within limits.
 _WORK, _FEWEST_ITERATIONS, _MOST_ITERATIONS = 4e7, 30, 150
 _OFFSET_BINS = 8
-_SPREAD_PER_MEDIAN = 1.4826
+SPREAD_PER_MEDIAN = 1.4826
 
 
 class CannotFitError(Exception):
@@ -145,7 +145,7 @@ def _spreads(
     far = slice(len(spreads_ms) // 2, None)
     spreads_ms[far] = np.minimum(spreads_ms[far], 2 * np.median(spreads_ms))
     centres_m = ((edges_m[1:] + edges_m[:-1]) / 2)[np.unique(bins)]
-    return centres_m, np.maximum(_SPREAD_PER_MEDIAN * spreads_ms, least_ms / 2)
+    return centres_m, np.maximum(SPREAD_PER_MEDIAN * spreads_ms, least_ms / 2)
 
 
 def _product(blocks: list[sparse.csr_array], solution: np.ndarray) -> np.ndarray:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fbpick.batch import Columns
+from fbpick.gather import HOLE_COLUMNS
 from fbpick.units import LONGEST_OFFSET_M, metres_from
 
-# The columns of a pick table or a batch that `rays_of` reads. `uphole_ms` is optional.
+# The columns of a pick table or a batch that `rays_of` reads. Those of holes are optional.
 RAY_COLUMNS = (
     "ffid",
     *("source_x", "source_y", "source_z"),
@@ -27,6 +28,7 @@ class Rays(NamedTuple):
     offset_m: np.ndarray
     uphole_ms: np.ndarray  # 0 for a shot at the surface
     ffid: np.ndarray
+    depth_m: np.ndarray  # of the source below the surface; 0 where unknown
 
     def chosen(self, traces: np.ndarray | slice) -> "Rays":
         """Some of the rays."""
@@ -64,10 +66,11 @@ def rays_of(columns: Columns, frame: Frame) -> Rays:
             x, y = metres_from(x, y, east, north, frame.coordinate_unit)
         ends.append(np.column_stack([x, y, z * frame.metres_per_unit]))
     offset_m = np.abs(columns["offset"]) * frame.metres_per_unit
-    uphole_ms = np.nan_to_num(columns.get("uphole_ms", np.zeros(len(offset_m))))
-    return Rays(
-        ends[0], ends[1], offset_m, uphole_ms, np.nan_to_num(columns["ffid"]).astype(np.int64)
+    depth, uphole_ms = (
+        np.nan_to_num(columns.get(name, np.zeros(len(offset_m)))) for name in HOLE_COLUMNS
     )
+    ffid = np.nan_to_num(columns["ffid"]).astype(np.int64)
+    return Rays(ends[0], ends[1], offset_m, uphole_ms, ffid, depth * frame.metres_per_unit)
 
 
 def station_keys(places: np.ndarray) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Refraction statics by the delay-time method, on the survey's traveltime model."""
