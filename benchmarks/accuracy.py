@@ -34,7 +34,11 @@ _WIDE_LIMITS_MS = {"hiper2-obs": (60, 120), "halfmile-8bit": (4, 8)}
 
 
 def figures(
-    survey: Survey, limits_ms: tuple[float, float], is_centred: bool = False, rivals: bool = False
+    survey: Survey,
+    limits_ms: tuple[float, float],
+    is_centred: bool = False,
+    rivals: bool = False,
+    has_second_pass: bool = True,
 ) -> dict:
     """Shares of the reference picks. A missing pick is a miss."""
     picks, (close_ms, right_ms) = survey.picks(), limits_ms
@@ -55,6 +59,11 @@ def figures(
         "`good` that are right": np.mean(error_ms[is_good] <= right_ms) if is_good.any() else 1.0,
         "Within two uncertainties": np.mean(error_ms <= 2 * picks["uncertainty_ms"][is_known]),
     }
+    if has_second_pass:
+        again = survey.picks(passes=2)
+        error_ms, is_good = errors_ms(again["time_ms"]), (again["status"] == "good")[is_known]
+        row["Two passes: close"] = np.mean(error_ms <= close_ms)
+        row["Two passes: `good` that are right"] = np.mean(error_ms[is_good] <= right_ms)
     if rivals:
         others = {"`wong2014`": survey.picks("wong2014")["time_ms"]}
         others |= {f"ObsPy `{name}`": obspy_picks(survey, name) for name in ("mer", "baer", "aic")}
@@ -64,13 +73,15 @@ def figures(
 
 def shot_figures(record: int) -> dict:
     """The share of an exploration shot's rough picks that is matched within 70 ms."""
-    row = figures(exploration_shot(record), (70, 70))
+    row = figures(exploration_shot(record), (70, 70), has_second_pass=False)
     preset = "vibroseis" if record in VIBROSEIS_SHOTS else "picking"
     return {
         "Survey": row["Survey"],
         "Source": "vibroseis" if record in VIBROSEIS_SHOTS else "dynamite",
         "No config": row["Right"],
-        "With its preset": figures(exploration_shot(record, preset), (70, 70))["Right"],
+        "With its preset": figures(
+            exploration_shot(record, preset), (70, 70), has_second_pass=False
+        )["Right"],
         **{key: row[key] for key in ("`good`", "`good` that are right")},
     }
 

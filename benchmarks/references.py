@@ -55,11 +55,11 @@ class Survey:
         time_ms[table["trace"].astype(int)] = table["time_ms"]
         return time_ms
 
-    def picks(self, preset: str | None = None, **settings: object) -> np.ndarray:
+    def picks(self, preset: str | None = None, passes: int = 1, **settings: object) -> np.ndarray:
         """fbpick's table, as a structured array."""
         config = fbpick.load_config(preset or self.preset, self.settings | settings)
         with tempfile.TemporaryDirectory() as folder:
-            fbpick.run(self.path, Path(folder) / "picks.csv", config=config)
+            fbpick.run(self.path, Path(folder) / "picks.csv", config=config, passes=passes)
             types = {"names": True, "dtype": [float] * 13 + ["U12", "U99"]}
             return np.genfromtxt(Path(folder) / "picks.csv", delimiter=",", **types)
 

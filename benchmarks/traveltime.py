@@ -49,7 +49,7 @@ def _shot_rays(ffids: np.ndarray, lines: int, channels: int) -> Rays:
     )
     source = np.repeat(_places(channel * _STATION_M, line * _LINE_M), len(row), axis=0)
     offset_m = np.hypot(*(source - receiver)[:, :2].T)
-    return Rays(source, receiver, offset_m, 0 * offset_m, np.repeat(ffids, len(row)))
+    return Rays(source, receiver, offset_m, 0 * offset_m, np.repeat(ffids, len(row)), 0 * offset_m)
 
 
 def measure(picks: int) -> str:

@@ -79,7 +79,7 @@ def find_residuals(totals: Totals, metres_per_unit: float) -> Residuals:
             sample["distance"][rows] * np.float64(metres_per_unit),
         )
         ends = sources[shot], receivers[sample["receiver"][rows]]
-        return Rays(*ends, offset_m, uphole_ms[shot], shot)
+        return Rays(*ends, offset_m, uphole_ms[shot], shot, np.zeros(len(shot)))
 
     sampler = Sampler()
     for rows in _blocks(np.arange(len(is_trusted))):

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator, lsmr
 from threadpoolctl import threadpool_limits
 
 from fbpick.traveltime.equations import Unknowns, pick_equations, prior_equations
-from fbpick.traveltime.layout import lay_out
+from fbpick.traveltime.layout import Layout, lay_out, neighbour_pairs
 from fbpick.traveltime.model import Model, Shots, Stations, delay_share
 from fbpick.traveltime.rays import station_keys
 from fbpick.traveltime.sample import Observations
@@ -96,7 +96,7 @@ def fit_model(picks: Observations | None, refractor_m: tuple[float, float] | Non
         curve_ms=solution[at.curve],
         field=solution[at.field],
         tilt=solution[at.tilts],
-        roughness_ms=roughness_ms,
+        roughness_ms=max(roughness_ms, _roughness_ms(layout, solution[at.delays])),
         misfit_offsets_m=np.append(
             centres_m, np.quantile(rays.offset_m[2 * trust > _DOUBTFUL_SHARE], 0.99)
         ),
@@ -125,6 +125,14 @@ def _checked(picks: Observations | None, refractor_m: tuple[float, float] | None
     if not np.ptp(good.offset_m) > 0.1 * np.median(good.offset_m):
         raise CannotFitError("the offsets hardly vary")
     return picks
+
+
+def _roughness_ms(layout: Layout, delay_ms: np.ndarray) -> float:
+    """The RMS step in delay over one receiver spacing, taken as a random walk."""
+    pairs, distance_m = neighbour_pairs(layout.places)
+    return float(
+        np.sqrt(np.mean(np.diff(delay_ms[pairs]) ** 2) * layout.spacing_m / distance_m.mean())
+    )
 
 
 def _least_error_ms(picks: Observations) -> float:
