@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from fbpick.cli import pipes, process
+from fbpick.cli.apply import apply
 from fbpick.cli.compare import compare
 from fbpick.cli.config import config
 from fbpick.cli.demo import demo
@@ -75,6 +76,7 @@ for command in (
     compare,
     export,
     denoise,
+    apply,
     restore,
 ):
     cli.add_command(command)

@@ -19,6 +19,15 @@ PATH = click.Path(path_type=Path, readable=False)
 
 
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace an existing output.")
+overwrite_headers_option = click.option(
+    "--overwrite", is_flag=True, help="Replace an existing output, or header bytes that are in use."
+)
+
+
+def refuse_two_targets(output: object, in_place: bool) -> None:
+    """`-o` and `--in-place` exclude each other."""
+    if in_place and output is not None:
+        raise ConfigError("give -o or --in-place, not both.")
 
 
 class Number(click.FloatRange):

@@ -11,7 +11,7 @@ from fbpick.cli.printing import say
 @click.command(short_help="Put back header bytes that --in-place replaced.")
 @click.argument("survey", type=options.PATH)
 def restore(survey: Path) -> None:
-    """Put back the header bytes that `run --in-place --overwrite` replaced.
+    """Put back the header bytes that `run` or `apply` replaced with `--in-place`.
 
     They are kept beside the survey in SURVEY.undo-1 and so on, which this uses up.
     """

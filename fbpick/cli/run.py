@@ -11,7 +11,7 @@ import click
 from fbpick.cli import options, pipes
 from fbpick.cli.printing import brief, counted, print_json, progress_bar, say
 from fbpick.cli.process import OWN_PROCESS
-from fbpick.errors import ConfigError, InputError, OutputError
+from fbpick.errors import InputError, OutputError
 from fbpick.evidence import close_call_text
 from fbpick.lobe_agreement import differing_lobes, differing_lobes_text, lobe_of
 
@@ -45,9 +45,7 @@ if TYPE_CHECKING:
     metavar="TABLE_OR_FOLDER",
     help="Add earlier picks to that evidence. It implies --passes 2, and may be repeated.",
 )
-@click.option(
-    "--overwrite", is_flag=True, help="Replace an existing output, or header bytes that are in use."
-)
+@options.overwrite_headers_option
 @click.option("--resume", is_flag=True, help="Go on with an unfinished run; skip finished files.")
 @click.option("--threads", type=click.IntRange(1), help="Cores to use.  [default: all cores]")
 @click.option(
@@ -83,8 +81,7 @@ def run(
     from fbpick.survey.naming import make_folder, output_paths
     from fbpick.survey.run import RunOptions, run_survey
 
-    if in_place and output is not None:
-        raise ConfigError("give -o or --in-place, not both.")
+    options.refuse_two_targets(output, in_place)
     config = options.chosen_config(config_source, assignments, like)
     if config_source and how["passes"] == 1 and not how["prior"]:
         _warn_of_one_pass(Path(config_source))

@@ -122,7 +122,7 @@ class _HeaderEncoder:
         return self.codec.pack(picks, int(batch.headers["trace"][0])).tobytes()
 
 
-class _HeaderOutput(Output):
+class HeaderOutput(Output):
     """Picks in trace headers."""
 
     def __init__(self, survey: Survey, path: Path, config: Config, overwrite: bool) -> None:
@@ -136,14 +136,14 @@ class _HeaderOutput(Output):
         refuse_rewriting(source.layout)
         self.layout, self.reader = source.layout, DirectReader(source.layout, source.settings)
         self.codec = HeaderPicks(source.layout, config.output)
-        self.encode = _HeaderEncoder(self.codec)
+        self.encode, self.columns = _HeaderEncoder(self.codec), self.codec.byte_columns
         # The record of an earlier run vouches for its bytes. Without one, the flags word does, but
         # only in the default layout: elsewhere it may lie beside another program's time word.
         record, wanted = read_record(source.layout.path), config.output.words()
         is_current = record.get("run", {}).get("input_digest") == input_digest(survey)
         earlier = record.get("output", {})
         is_same_layout = all(earlier.get(key) == vars(config.output)[key] for key in _LAYOUT_KEYS)
-        self.has_own_picks = is_current and is_same_layout
+        self.is_recorded, self.has_own_picks = is_same_layout, is_current and is_same_layout
         self.trusts_flags = wanted == Config().output.words() and (is_same_layout or not is_current)
         for name, word in config.output.words().items():
             for needed in ("samples", "interval", "delay", "time_scalar", "kind"):
@@ -166,7 +166,7 @@ class _HeaderOutput(Output):
             words = self.config.output.words().values()
             places = ", ".join(f"{word.byte}-{word.byte + word.size - 1}" for word in sorted(words))
             name = headers[np.argmax(is_foreign), 232:].tobytes()
-            if name in _HEADER_NAMES and self.codec.byte_columns[-1] >= 232:
+            if name in _HEADER_NAMES and self.columns[-1] >= 232:
                 raise OutputError(
                     f"{self.layout.path}: header bytes 233-240 hold SEG00000, revision 2's name "
                     f"for the trace header, and picks go into {places}. The name is optional: add "
@@ -181,13 +181,19 @@ class _HeaderOutput(Output):
             )
         return bool(is_foreign.any()) and not self.has_own_picks
 
+    def holds_own_picks(self, headers: np.ndarray) -> np.ndarray:
+        """Whether each trace has an earlier pick of fbpick's in the target bytes."""
+        if self.config.output.flags_byte == "none":
+            return ~self.codec.is_blank(headers) & self.is_recorded
+        return self.codec.is_own(headers) & (self.trusts_flags or self.is_recorded)
+
     def unpacked(self, journal: Journal, payload: bytes) -> tuple[int, np.ndarray]:
         """The range's first trace, and its new bytes with one row a trace."""
-        values = np.frombuffer(payload, np.uint8).reshape(-1, len(self.codec.byte_columns))
+        values = np.frombuffer(payload, np.uint8).reshape(-1, len(self.columns))
         return journal.progress.traces, values
 
 
-class CopyOutput(_HeaderOutput):
+class CopyOutput(HeaderOutput):
     """A copy of the input that differs from it only in the pick bytes."""
 
     def check(self) -> None:
@@ -200,7 +206,7 @@ class CopyOutput(_HeaderOutput):
     def append(self, journal: Journal, payload: bytes) -> None:
         start, values = self.unpacked(journal, payload)
         self.holds_foreign_bytes(start, start + len(values))
-        step, columns = max(_COPY_BYTES // self.layout.trace_bytes, 1), self.codec.byte_columns
+        step, columns = max(_COPY_BYTES // self.layout.trace_bytes, 1), self.columns
         for first in range(0, len(values), step):
             part = values[first : first + step]
             records = self.reader.records(start + first, start + first + len(part)).copy()
@@ -232,7 +238,7 @@ def copy_bytes(path: Path, start: int, stop: int, write: Callable[[bytes], objec
             write(file.read(min(_COPY_BYTES, stop - at)))
 
 
-class InPlaceOutput(_HeaderOutput):
+class InPlaceOutput(HeaderOutput):
     """Picks in the input's own headers, which are left alone until every trace is picked.
 
     The working file holds a row for each trace: whether its old bytes are foreign, the old bytes,
@@ -241,17 +247,17 @@ class InPlaceOutput(_HeaderOutput):
 
     def __init__(self, survey: Survey, path: Path, config: Config, overwrite: bool) -> None:
         super().__init__(survey, path, config, overwrite)
-        self.changed_bytes = self.codec.byte_columns
+        self.changed_bytes = self.columns
 
     def append(self, journal: Journal, payload: bytes) -> None:
         start, values = self.unpacked(journal, payload)
         stop = start + len(values)
         is_foreign = np.full((len(values), 1), self.holds_foreign_bytes(start, stop), np.uint8)
-        old = self.reader.headers(start, stop)[:, self.codec.byte_columns]
+        old = self.reader.headers(start, stop)[:, self.columns]
         journal.write(np.ascontiguousarray(np.hstack([is_foreign, old, values])))
 
     def deliver(self, journal: Journal) -> None:
-        columns = self.codec.byte_columns
+        columns = self.columns
         shape = (self.layout.traces, 1 + 2 * len(columns))
 
         def rows(part: slice) -> in_place.Rows:

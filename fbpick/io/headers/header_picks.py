@@ -14,7 +14,15 @@ from fbpick.batch import Columns
 from fbpick.config.schema import Output
 from fbpick.errors import OutputError
 from fbpick.io.seismic.layout import Layout, word_column
-from fbpick.picks import EXCLUSIVE_FLAGS, FLAG_TYPE, VERDICT_FLAGS, VERDICT_SELECTORS, Picks, Status
+from fbpick.picks import (
+    EXCLUSIVE_FLAGS,
+    FLAG_TYPE,
+    VERDICT_FLAGS,
+    VERDICT_SELECTORS,
+    Flag,
+    Picks,
+    Status,
+)
 from fbpick.segy_fields import TRACE_HEADER_BYTES
 
 NO_SNR = -32768
@@ -88,6 +96,7 @@ class HeaderPicks:
             picks._status == Status.NONE, stored["time"] == self.settings.no_pick, has_time
         )
         has_verdict = (picks._flags & sum(VERDICT_FLAGS) != 0) & (picks._status != Status.NONE)
+        has_verdict |= picks._flags & int(Flag.MANUAL) != 0  # a person may also reject a trace
         is_own &= (code >= 1) & (code < _VERDICT_CODE) | has_verdict
         return is_own & ~(np.abs(picks.snr_db) > _LARGEST_SNR_TENTHS / 10)
 

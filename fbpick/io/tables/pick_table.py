@@ -68,6 +68,13 @@ class PickTable:
         if not rows:
             raise InputError(f"{self.path}: it has a header but no rows. {_REMEDY}")
 
+    def blocks_as_stated(self, names: Sequence[str]) -> Iterator[Any]:
+        """As `blocks`, with a last column `status` that is the file's own text, unchecked."""
+        for block in self._read([*dict.fromkeys([*names, "status"])]):
+            columns = {name: self._column(block, name) for name in names}
+            stated = block["status"] if "status" in block.column_names else pa.nulls(len(block))
+            yield pa.table({**columns, "status": pc.cast(stated, pa.string())})
+
     def _column(self, block: Any, name: str) -> Any:
         kind = (
             pa.string()

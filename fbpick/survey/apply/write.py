@@ -1,0 +1,122 @@
+"""Takes header words through the outputs of a run, and so through its locks and undo files."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from fbpick.batch import Columns
+from fbpick.config.schema import Config
+from fbpick.config.side_files import side_files
+from fbpick.errors import ConfigError, InputError, OutputError
+from fbpick.io import atomic
+from fbpick.io.locks import survey_lock
+from fbpick.qc.database import Database, as_columns
+from fbpick.survey import record, resume
+from fbpick.survey.journal import Journal, Progress
+from fbpick.survey.outputs import COPY_SUFFIXES, HeaderOutput
+from fbpick.survey.survey import Survey, open_survey
+
+_TRACES_AT_ONCE = 16_384
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to apply, and where. An `output` of None stands for the survey's own headers."""
+
+    table: Path
+    survey: Path
+    output: Path | None
+    config: Config
+    overwrite: bool = False
+    is_same_survey: bool = False  # the user's word, where the samples differ
+    report_progress: Callable[[int, int], None] | None = None
+
+    @property
+    def target(self) -> Path:
+        """The file that is written."""
+        return self.output or self.survey
+
+    def other_survey(self, cause: str, remedy: str) -> InputError:
+        """The refusal of a table that does not fit the survey."""
+        return InputError(
+            f"{self.table}: it seems to belong to another survey than {self.survey}: {cause}. "
+            f"Nothing was written. {remedy}"
+        )
+
+
+def open_target(request: Request) -> Survey:
+    """The survey, once the names of the files have been checked."""
+    if request.output is not None:
+        inputs = (request.table, request.survey, *side_files(request.config.input))
+        atomic.refuse_input_as_output(request.output, inputs)
+        if request.output.suffix.lower() not in COPY_SUFFIXES:
+            raise ConfigError(
+                f"{request.output}: the output is a copy of the survey. End its name in "
+                f"{', '.join(COPY_SUFFIXES)}."
+            )
+    survey = open_survey(request.survey, request.config)
+    if survey.is_folder or survey.sources[0].layout.container == "seg2":
+        raise OutputError(
+            f"{survey.path}: a table goes into the headers of one SEG-Y or SU file, not of a "
+            "folder or a SEG-2 file. Give one such file at a time."
+        )
+    return survey
+
+
+class Writer:
+    """An output that is locked, and has passed the checks that come before any work."""
+
+    def __init__(self, request: Request, output: HeaderOutput, journal: Journal) -> None:
+        self.request, self.output, self.journal = request, output, journal
+        self.identity = resume.identify(output)
+
+    def write(self, blocks: Iterable[np.ndarray]) -> None:
+        """Write rows of new bytes, one for each trace. The target changes only after the last."""
+        output, journal, survey = self.output, self.journal, self.output.survey
+        journal.start(Progress(self.identity, {}))
+        output.begin(journal)
+        for block in blocks:
+            output.append(journal, block.tobytes())
+            journal.progress.status_counts[0] += len(block)
+            if self.request.report_progress:
+                self.request.report_progress(journal.progress.traces, survey.traces)
+        output.end(journal)
+        if resume.identify(output) != self.identity:
+            raise InputError(
+                f"{survey.path}: it changed while it was being read. Run again when nothing "
+                "else is writing to it."
+            )
+        journal.complete()
+        # From here until the new record is written, the old one would describe the wrong picks.
+        record.record_path(output.path).unlink(missing_ok=True)
+        output.deliver(journal)
+
+
+@contextmanager
+def locked(request: Request, output: HeaderOutput) -> Iterator[Writer]:
+    """Hold the target against other runs."""
+    try:
+        with ExitStack() as held:
+            if request.output is None:
+                held.enter_context(survey_lock(request.survey))
+            journal = held.enter_context(closing(Journal(request.target)))
+            if request.output is not None:
+                atomic.refuse_existing(request.output, request.overwrite)
+            output.check()
+            output.survey.log_warnings()
+            yield Writer(request, output, journal)
+    except OSError as error:
+        raise atomic.unwritable(request.target, error) from None
+
+
+def in_file_order(database: Database, query: str) -> Iterator[tuple[int, int, Columns]]:
+    """A query with one row for each trace, in blocks: the traces from and to, and the columns."""
+    start = 0
+    for block in database.blocks(f"{query} ORDER BY trace"):
+        for first in range(0, len(block), _TRACES_AT_ONCE):
+            part = block.slice(first, _TRACES_AT_ONCE)
+            yield start, start + len(part), as_columns(part)
+            start += len(part)
