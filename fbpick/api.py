@@ -78,6 +78,7 @@ def run(
     scheduler: str | None = None,
     passes: int = 1,
     prior: PathLike | Iterable[PathLike] | None = None,
+    guide: PathLike | None = None,
 ) -> Summary:
     """Pick a file or a folder, as `fbpick run` does with the options of the same names."""
     if in_place and output is not None:
@@ -88,6 +89,10 @@ def run(
         raise ConfigError(f"passes cannot be {passes!r}. Give 1 or 2.")
     priors = [prior] if isinstance(prior, str | os.PathLike) else prior or ()
     options = RunOptions(overwrite, resume, threads, passes=passes, prior=[*map(Path, priors)])
+    if guide is not None:
+        if not isinstance(guide, str | os.PathLike):
+            raise ConfigError(f"guide is a {type(guide).__name__}. Give the path of a pick table.")
+        options = replace(options, guide=Path(guide))
     config = as_config(config)
     target = None if in_place else output_paths([Path(path)], output)[0]
     make_folder(output, target)

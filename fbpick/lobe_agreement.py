@@ -11,7 +11,10 @@ _NAMED_FILES = 3
 def lobe_of(setting: Callable[[str], Any]) -> str:
     """What a run's picks follow, from its settings by dotted key. Empty if they are unresolved."""
     values = [setting(f"pick.{key}") for key in ("method", "phase", "wavelet", "polarity")]
-    return "" if "auto" in values else followed_lobe(*values)
+    if "auto" in values:
+        return ""
+    lobe, shift_ms = followed_lobe(*values), setting("pick.shift_ms")
+    return f"{lobe}, shifted by {shift_ms:+g} ms" if shift_ms else lobe
 
 
 def differing_lobes(lobes: Iterable[tuple[str, str]]) -> list[dict[str, Any]]:

@@ -9,13 +9,16 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fbpick.cli import options, pipes
+from fbpick.cli.guide_summary import guide_lines
 from fbpick.cli.printing import brief, counted, print_json, progress_bar, say
 from fbpick.cli.process import OWN_PROCESS
-from fbpick.errors import InputError, OutputError
+from fbpick.errors import ConfigError, InputError, OutputError
 from fbpick.evidence import close_call_text
 from fbpick.lobe_agreement import differing_lobes, differing_lobes_text, lobe_of
 
 if TYPE_CHECKING:
+    from fbpick.config.schema import Config
+    from fbpick.survey.guidance import Guidance
     from fbpick.survey.summary import Summary
 
 
@@ -44,6 +47,12 @@ if TYPE_CHECKING:
     type=click.Path(readable=False, path_type=Path),
     metavar="TABLE_OR_FOLDER",
     help="Add earlier picks to that evidence. It implies --passes 2, and may be repeated.",
+)
+@click.option(
+    "--guide",
+    type=options.PATH,
+    metavar="TABLE",
+    help="Keep these few picks of your own, and pick the rest the same way.",
 )
 @options.overwrite_headers_option
 @click.option("--resume", is_flag=True, help="Go on with an unfinished run; skip finished files.")
@@ -74,17 +83,19 @@ def run(
     fbpick run survey.sgy
     fbpick run survey.sgy --config picking.toml -o picked.sgy
     fbpick run survey.sgy --passes 2
+    fbpick run survey.sgy --guide mine.csv
     fbpick run day*/*.sgy -o picks/ --resume
     suwind < line.su key=fldr max=9 | fbpick run - -o -
     """
+    from fbpick.config.load import parse_assignments
     from fbpick.survey.cluster import connected
     from fbpick.survey.naming import make_folder, output_paths
     from fbpick.survey.run import RunOptions, run_survey
 
     options.refuse_two_targets(output, in_place)
     config = options.chosen_config(config_source, assignments, like)
-    if config_source and how["passes"] == 1 and not how["prior"]:
-        _warn_of_one_pass(Path(config_source))
+    if config_source:
+        _warn_of_missing_options(Path(config_source), how)
     given = [pipes.STDIN if name == "-" else Path(name) for name in inputs]
     paths = list({os.path.abspath(path): path for path in given}.values())  # noqa: PTH100
     to_stdout = output in ("-", pipes.STDOUT.as_posix())
@@ -93,6 +104,12 @@ def run(
     if not to_stdout:
         targets = [None] * len(paths) if in_place else output_paths(paths, output)
         make_folder(output, targets[0])
+    assigned = {key.strip().lower() for key in parse_assignments(assignments)}
+    how["fixed"] = assigned & {
+        f"{name}.{key}" for name, table in vars(config).items() for key in vars(table)
+    }
+    if how["guide"] and len(paths) > 1:
+        how["guide"] = _shared_guidance(how["guide"], paths, config, how["fixed"])
     context = click.get_current_context()
     context.meta[pipes.CANNOT_RESUME] = to_stdout or any(map(pipes.is_pipe, paths))
     client = context.with_resource(connected(scheduler, how["threads"]))
@@ -112,6 +129,8 @@ def run(
                     summaries.append(run_survey(path, target, config, run_options))
             errors = summaries[-1].skipped
             say(describe(summaries[-1]))
+            if summaries[-1].guide and len(summaries) == 1:  # it is the same for all inputs
+                say("\n".join(f"  {line}" for line in guide_lines(summaries[-1].guide)))
         except (InputError, OutputError) as error:
             errors = {pipes.label(path): str(error)}
         for message in errors.values():
@@ -129,11 +148,24 @@ def run(
         raise click.exceptions.Exit(1)
 
 
-def _warn_of_one_pass(config: Path) -> None:
-    """A run record holds the settings of its run, but does not ask for its second pass."""
+def _shared_guidance(
+    table: Path, paths: list[Path], config: "Config", fixed: set[str]
+) -> "Guidance":
+    from fbpick.survey.guidance import guide_inputs
+
+    if any(map(pipes.is_pipe, paths)):
+        raise ConfigError("--guide cannot learn from a pipe among other inputs. Save it to a file.")
+    return guide_inputs(table, paths, config, fixed)
+
+
+def _warn_of_missing_options(config: Path, how: dict[str, Any]) -> None:
+    """A run record holds the settings of its run, but not its second pass or its guide picks."""
     from fbpick.config.load import read_toml
 
-    if config.is_file() and read_toml(config).get("run", {}).get("passes") == 2:
+    run = read_toml(config).get("run", {}) if config.is_file() else {}
+    if "guide" in run and not how["guide"]:
+        say(f"Warning: {config} is of a guided run. To keep its manual picks, add --guide.")
+    if run.get("passes") == 2 and how["passes"] == 1 and not how["prior"]:
         say(
             f"Warning: {config} is of a run in two passes. To repeat it, add --passes 2 or --prior."
         )
@@ -147,7 +179,11 @@ def describe(summary: "Summary") -> str:
         pace = f"{summary.seconds:.1f} s, {summary.traces_per_second:,.0f} traces/s"
         pace += f" after resuming at {summary.resumed_traces:,}" * bool(summary.resumed_traces)
     shares = (f"{name} {count / summary.traces:.1%}" for name, count in summary.status.items())
-    chosen = (f"{key.split('.')[1]} {brief(value)}" for key, value in summary.parameters.items())
+    chosen = (
+        f"{key.split('.')[1]} {brief(value)}"
+        for key, value in summary.parameters.items()
+        if key != "pick.shift_ms"
+    )
     lobe = lobe_of(summary.parameters.get)
     return (
         f"{summary.input} -> {summary.output}\n"

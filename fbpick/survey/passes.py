@@ -1,8 +1,9 @@
 """A range's first picks as they are kept between two passes, and its share of the second pass."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -69,16 +70,54 @@ class Revision:
             return self.first
         first, (time_ms, uncertainty_ms) = self.first, self.predicted
         near_ms = settings.parameters.prior.other_lobe * settings.period_ms
-        in_doubt = (first._status != Status.GOOD) | (np.abs(first.time_ms - time_ms) > near_ms)
-        in_doubt &= np.isfinite(time_ms) & ~has_flag(first._flags, Flag.EXCLUDED)
-        parts = []
-        for rows, is_doubted in _runs_of_gathers(batch.bounds, in_doubt):
-            picks = first._chosen(rows)
-            if is_doubted:
-                prior = Prior(time_ms[rows], uncertainty_ms[rows])
-                picks = pick_again(_part(batch, rows), picks, prior, settings)
-            parts.append(_columns(picks))
-        return _picks(join_columns(parts))
+        is_apart = np.abs(first.time_ms - time_ms) > near_ms
+        is_manual = has_flag(first._flags, Flag.MANUAL)
+        if is_manual.any():
+            is_overruled = _between_corrections(
+                batch.bounds, is_manual & np.isfinite(first.time_ms), is_apart, settings
+            )
+            time_ms = np.where(is_overruled, np.nan, time_ms)
+        # A dead trace has nothing to measure. It matters only if its time is missing or far off.
+        is_settled = has_flag(first._flags, Flag.DEAD)
+        is_settled &= np.isfinite(first.time_ms) | (not settings.config.fill.interpolate)
+        in_doubt = (first._status != Status.GOOD) & ~is_settled | is_apart
+        in_doubt &= np.isfinite(time_ms) & ~has_flag(first._flags, Flag.EXCLUDED) & ~is_manual
+
+        def revise(part: Batch, picks: Picks, rows: slice) -> Picks:
+            prior = Prior(time_ms[rows], uncertainty_ms[rows])
+            again = _columns(pick_again(part, picks, prior, settings))
+            kept = _columns(picks)
+            return _picks({key: np.where(is_manual[rows], kept[key], again[key]) for key in kept})
+
+        return with_gathers_changed(batch, first, in_doubt, revise)
+
+
+def with_gathers_changed(
+    batch: Batch,
+    picks: Picks,
+    is_marked: np.ndarray,
+    change: Callable[[Batch, Picks, slice], Picks],
+) -> Picks:
+    """The picks, with `change` made to each run of gathers that have a marked trace."""
+    parts = []
+    for rows, has_mark in _runs_of_gathers(batch.bounds, is_marked):
+        own = picks._chosen(rows)
+        parts.append(_columns(change(_part(batch, rows), own, rows) if has_mark else own))
+    return _picks(join_columns(parts))
+
+
+def _between_corrections(
+    bounds: np.ndarray, is_guided: np.ndarray, is_apart: np.ndarray, settings: "Settings"
+) -> np.ndarray:
+    """The traces between two nearby guide picks that both contradict the model."""
+    is_between = np.zeros(len(is_guided), bool)
+    for left, right in pairwise(np.flatnonzero(is_guided)):
+        if is_apart[left] and is_apart[right]:
+            is_near = right - left <= settings.parameters.guide.longest_gap
+            is_between[left + 1 : right] = (
+                is_near and not ((bounds > left) & (bounds <= right)).any()
+            )
+    return is_between
 
 
 def _runs_of_gathers(bounds: np.ndarray, is_marked: np.ndarray) -> Iterator[tuple[slice, bool]]:

@@ -40,6 +40,8 @@ def write_record(output: Path, config: Config, summary: Summary, digests: dict[s
         "passes": summary.passes,
         "second_pass_note": summary.second_pass_note,
     }
+    if summary.guide:
+        run["guide"] = summary.guide
     tables = as_tables(replace(config, input=with_paths(config.input, Path.absolute)))
     with atomic_path(record_path(output)) as working:
         # A file name need not be valid Unicode, but TOML must be.

@@ -21,6 +21,7 @@ _PARTS = {
     "version": "the version of fbpick",
     "passes_digest": "the choice of --passes or --prior",
     "prior_digest": "a prior table",
+    "guide_digest": "the guide",
 }
 
 
@@ -139,6 +140,7 @@ def finished(output: Output, identity: dict[str, str]) -> Summary | None:
         *Evidence.read(run),
         passes=run.get("passes", 1),
         second_pass_note=run.get("second_pass_note", ""),
+        guide=run.get("guide", {}),
     )
 
 

@@ -3,7 +3,7 @@
 import logging
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -20,21 +20,23 @@ from fbpick.io.locks import survey_lock
 from fbpick.survey import record, resume
 from fbpick.survey.cluster import on_cluster
 from fbpick.survey.first_pass import FirstPass, suggestion
+from fbpick.survey.guidance import Guidance, learn_guidance
 from fbpick.survey.journal import Journal, Progress
+from fbpick.survey.marks import Marks
 from fbpick.survey.outputs import Output, output_class
 from fbpick.survey.passes import Revision
 from fbpick.survey.reorder import ReorderedOutput
 from fbpick.survey.schedule import available_threads, on_cores
 from fbpick.survey.summary import Summary, reported_parameters, status_table
 from fbpick.survey.survey import open_survey, survey_files
-from fbpick.survey.work import Task, count_tasks, tasks
+from fbpick.survey.work import Task, count_tasks, guided, tasks
 
 logger = logging.getLogger("fbpick")
 
 
 @dataclass(frozen=True)
 class RunOptions:
-    """How a run is carried out. Only `passes` and `prior` change the picks."""
+    """How a run is carried out. Only `passes`, `prior`, `guide` and `fixed` change the picks."""
 
     overwrite: bool = False
     resume: bool = False
@@ -44,6 +46,8 @@ class RunOptions:
     report_progress: Callable[[int, int], None] | None = None
     passes: int = 1
     prior: Sequence[Path] = ()  # tables, or folders of them
+    guide: Path | Guidance | None = None  # a table, or what it taught for several inputs
+    fixed: Collection[str] = ()  # keys that a guide must leave, even at their defaults
 
     @property
     def has_second_pass(self) -> bool:
@@ -59,12 +63,19 @@ def run_survey(
     kind, target = output_class(output_path), output_path or path
     if output_path is not None:
         atomic.refuse_input_as_output(output_path, [*survey_files(path), *side_files(config.input)])
+    guide = options.guide
+    if guide and output_path is not None:
+        atomic.refuse_input_as_output(
+            output_path, [guide if isinstance(guide, Path) else guide.path]
+        )
     tables = []
     if options.prior:
         from fbpick.survey.priors import open_priors  # it loads Arrow, which other runs do not
 
         tables = open_priors(options.prior, target)
     survey = open_survey(path, config)
+    if isinstance(guide, Path):
+        guide = learn_guidance(guide, [survey], config, options.fixed)
     output = kind(survey, target, config, options.overwrite)
     if survey.index:
         output = ReorderedOutput(output, survey.index)
@@ -76,7 +87,7 @@ def run_survey(
             first, first_path = None, target.with_name(f"{target.name}.pass1")
             if options.has_second_pass:
                 first = FirstPass(output, held.enter_context(closing(Journal(first_path))), tables)
-            summary = _run_locked(output, journal, first, options)
+            summary = _run_locked(output, journal, first, guide, options)
             # The first pass is spent now, as is any that an abandoned run left.
             if first:
                 first.journal.discard()
@@ -88,7 +99,11 @@ def run_survey(
 
 
 def _run_locked(
-    output: Output, journal: Journal, first: FirstPass | None, options: RunOptions
+    output: Output,
+    journal: Journal,
+    first: FirstPass | None,
+    guide: Guidance | None,
+    options: RunOptions,
 ) -> Summary:
     identity, tables = (
         resume.identify(output),
@@ -96,6 +111,8 @@ def _run_locked(
     )
     if first:
         identity |= record.passes_digests(options.prior, tables)
+    if guide:
+        identity["guide_digest"] = guide.digest
     progress = resume.unfinished(output, journal, identity) if options.resume else None
     if options.resume and progress is None and (summary := resume.finished(output, identity)):
         return summary
@@ -108,7 +125,8 @@ def _run_locked(
     if progress is None:
         output.check()
     output.survey.log_warnings()
-    progress = progress or _new_progress(output, identity, first_progress)
+    progress = progress or _new_progress(output, identity, first_progress, guide)
+    marks = guide.marks_of(output.survey) if guide else {}
     config, resumed_traces = load_config(overrides=progress.config), progress.traces
     if first_progress:  # each pass is half of the work
         resumed_traces = (resumed_traces + first_progress.traces) // 2
@@ -116,10 +134,10 @@ def _run_locked(
     if not is_delivered:
         journal.start(progress)
         if first and not progress.is_complete:
-            first.journal.start(first_progress or _new_progress(output, identity, progress))
-            _pick_twice(output, journal, first, config, options)
+            first.journal.start(first_progress or _new_progress(output, identity, progress, guide))
+            _pick_twice(output, journal, first, config, marks, options)
         elif not progress.is_complete:
-            _pick_ranges(output, journal, config, options)
+            _pick_ranges(output, journal, config, marks, options)
         progress = journal.progress
         # From here until the new record is written, the old one would describe the wrong picks.
         record.record_path(output.path).unlink(missing_ok=True)
@@ -138,6 +156,7 @@ def _run_locked(
         *Evidence.read(progress.evidence),
         passes=2 if first and not note else 1,
         second_pass_note=note,
+        guide=guide.report if guide else {},
     )
     priors = {"prior": [str(path.absolute()) for path in tables]} if tables else {}
     record.write_record(output.path, config, summary, {**identity, **resume.seal(output), **priors})
@@ -145,19 +164,28 @@ def _run_locked(
     return summary
 
 
-def _new_progress(output: Output, identity: dict[str, str], other: Progress | None) -> Progress:
+def _new_progress(
+    output: Output, identity: dict[str, str], other: Progress | None, guide: Guidance | None
+) -> Progress:
     """The start of a pass, with the settings of the `other` pass if that has any."""
     if other:
         progress = Progress(identity, other.config, evidence=other.evidence)
     else:
-        resolved, evidence = output.survey.examine(output.config)
+        resolved, evidence = (
+            guide.examine(output.survey) if guide else output.survey.examine(output.config)
+        )
         progress = Progress(identity, as_tables(resolved), evidence=evidence._asdict())
     resume.note_skipped(output, progress)
     return progress
 
 
 def _pick_twice(
-    output: Output, journal: Journal, first: FirstPass, config: Config, options: RunOptions
+    output: Output,
+    journal: Journal,
+    first: FirstPass,
+    config: Config,
+    marks: Mapping[Path, Marks],
+    options: RunOptions,
 ) -> None:
     """Pick into the first pass's journal, fit the model, and pick again into the output's."""
     report = options.report_progress or (lambda done, total: None)
@@ -169,26 +197,27 @@ def _pick_twice(
         return replace(options, report_progress=report_half)
 
     if not first.journal.progress.is_complete:
-        _pick_ranges(first, first.journal, config, half(0))
+        _pick_ranges(first, first.journal, config, marks, half(0))
     model, note = first.fit(config)
     if note:
         logger.warning("%s: %s.", output.survey.path, note)
     journal.progress.notes["second_pass"] = note
     with closing(first.revisions(model, journal.progress.tasks)) as revisions:
-        _pick_ranges(output, journal, config, half(1), revisions)
+        _pick_ranges(output, journal, config, {}, half(1), revisions)
 
 
 def _pick_ranges(
     output: Output,
     journal: Journal,
     config: Config,
+    marks: Mapping[Path, Marks],
     options: RunOptions,
     revisions: Iterator[Revision | None] | None = None,
 ) -> None:
     survey, done = output.survey, journal.progress.tasks
     count = count_tasks(survey) - done
     todo = islice(tasks(survey, config, output.encode), done, None)
-    left: Iterator[Task] = todo
+    left: Iterator[Task] = (guided(task, marks) for task in todo) if marks else todo
     if revisions:
         left = (replace(task, revision=each) for task, each in zip(todo, revisions, strict=True))
     report = options.report_progress or (lambda done, total: None)

@@ -16,6 +16,7 @@ _REPORTED = (
     "condition.hum_hz",
     "corridor.width_ms",
     "pick.wavelet",
+    "pick.shift_ms",
 )
 
 
@@ -29,7 +30,8 @@ class Summary:
     aligned on their picks, as `time_ms` from the pick and `amplitude`; it may be empty. Each of
     `close_calls` has the settings for a choice that fitted nearly as well as the one made.
     `passes` is 2 where a second pass revised the picks. `second_pass_note` says why one that was
-    asked for could not, or suggests one.
+    asked for could not, or suggests one. `guide` says what a guide table taught, and how well its
+    picks are matched; it is empty without one.
     """
 
     input: str
@@ -45,6 +47,7 @@ class Summary:
     close_calls: list[dict[str, Any]] = field(default_factory=list)
     passes: int = 1
     second_pass_note: str = ""
+    guide: dict[str, Any] = field(default_factory=dict)
 
     @property
     def traces_per_second(self) -> float:

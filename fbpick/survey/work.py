@@ -1,16 +1,19 @@
 """The unit of work: pick one range of whole gathers, and encode the result."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from fbpick.batch import Batch
 from fbpick.config.schema import Config
 from fbpick.errors import unreadable
+from fbpick.gather import MAX_GATHER_TRACES
 from fbpick.io.seismic.index import Selection
 from fbpick.io.seismic.source import Source
 from fbpick.picks import STATUS_NAMES, Picks
+from fbpick.survey.marks import NO_MARKS, Marks, with_marks
 from fbpick.survey.passes import Revision
 from fbpick.survey.survey import Survey
 
@@ -28,6 +31,7 @@ class Task:
     encode: Encoder
     selection: Selection | None = None  # gathers from an index, in place of the range
     revision: Revision | None = None  # in a second pass
+    marks: tuple[Marks, ...] = ()  # from a guide, for each of the task's files
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,16 @@ def tasks(survey: Survey, config: Config, encode: Encoder) -> Iterator[Task]:
         ranges = source.ranges()
         for start in ranges:
             yield Task(source, start, start + ranges.step, config, encode)
+
+
+def guided(task: Task, marks: Mapping[Path, Marks]) -> Task:
+    """The task with the marks that may fall on its gathers."""
+    if chosen := task.selection:
+        sources, start, stop = chosen.sources, chosen.traces.min(), chosen.traces.max() + 1
+    else:
+        sources, start, stop = (task.source,), task.start, task.stop + MAX_GATHER_TRACES
+    own = tuple(marks.get(each.layout.path, NO_MARKS).between(start, stop) for each in sources)
+    return replace(task, marks=own) if any(len(each.trace) for each in own) else task
 
 
 def count_tasks(survey: Survey) -> int:
@@ -77,6 +91,9 @@ def _pick_range(task: Task, threads: int) -> Result:
     with use_threads(threads, len(batch) * batch.samples):
         settings, revision = Settings(task.config), task.revision
         picks = revision.picks(batch, settings) if revision else pick_batch(batch, settings).picks
+        if task.marks:
+            files = task.selection.files if task.selection else np.zeros(len(batch), int)
+            picks = with_marks(batch, picks, task.marks, files, settings)
     counts = np.bincount(picks._status, minlength=len(STATUS_NAMES))
     payload = task.encode(task.source, batch, picks)
     return Result(payload, len(batch.bounds) - 1, tuple(counts.tolist()))

@@ -12,7 +12,9 @@ SMALL = {"lines": 5, "stations": 40, "shots": 40}
 
 
 def solved(picks, given=GIVEN):
-    return solve_statics(lambda: [picks.chosen(slice(5000)), picks.chosen(slice(5000, None))], given)
+    return solve_statics(
+        lambda: [picks.chosen(slice(5000)), picks.chosen(slice(5000, None))], given
+    )
 
 
 def errors_ms(stations):

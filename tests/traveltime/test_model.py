@@ -23,7 +23,9 @@ def survey(lines=1, shots=20, stations=80):
     true_ms = np.minimum(
         offset_m / 0.8, delay_ms + np.minimum(offset_m * slowness, 90 + offset_m * 0.3)
     )
-    rays = Rays(source, receiver, offset_m, 0 * offset_m, np.repeat(np.arange(shots), len(x)), 0 * offset_m)
+    rays = Rays(
+        source, receiver, offset_m, 0 * offset_m, np.repeat(np.arange(shots), len(x)), 0 * offset_m
+    )
     time_ms, ones = true_ms + random.normal(0, 0.7, len(true_ms)), np.ones(len(true_ms))
     return Observations(rays, time_ms, 0.7 * ones, ones > 0), true_ms
 

@@ -1,0 +1,79 @@
+"""Reads the rows of a guide table that say something of a trace."""
+
+import logging
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+import pyarrow.compute as pc
+
+from fbpick.batch import Columns
+from fbpick.config.load import load_config
+from fbpick.config.schema import Config
+from fbpick.errors import InputError
+from fbpick.gather import IDENTITY_COLUMNS
+from fbpick.io.tables.pick_table import open_picks
+from fbpick.picks import STATUS_NAMES, join_columns
+from fbpick.survey.record import record_path
+
+logger = logging.getLogger("fbpick")
+
+MOST_GUIDE_ROWS = 1_000_000
+_STATUSES = (*STATUS_NAMES, "rejected")
+
+
+def read_guide(path: Path, config: Config) -> Columns:
+    """The columns file, trace, ffid, channel and time_ms. A row with no time is a rejected trace.
+
+    An unknown key is NaN, and an unknown file is empty.
+    """
+    has_record = bool(path.name) and record_path(path).is_file()
+    table = open_picks(path, load_config(record_path(path)) if has_record else config)
+    parts: list[Columns] = []
+    has_manual, count, unsure = False, 0, 0
+    for block in table.blocks_as_stated([*IDENTITY_COLUMNS, "time_ms", "file", "flags"]):
+        status, flags = (pc.fill_null(block[name], "") for name in ("status", "flags"))
+        status = pc.utf8_lower(pc.utf8_trim_whitespace(status))
+        if odd := set(pc.unique(status).to_pylist()) - {*_STATUSES, ""}:
+            raise InputError(
+                f"{path}: a row has the status {min(odd)!r}, not one of {', '.join(_STATUSES)}. "
+                "Correct it, or leave it empty."
+            )
+        is_manual = pc.match_substring(flags, "manual").to_numpy()
+        is_rejected = pc.equal(status, "rejected").to_numpy()
+        is_timed = pc.is_valid(block["time_ms"]).to_numpy()
+        is_unsure = pc.match_substring_regex(status, "doubtful|interpolated").to_numpy()
+        is_marked = is_manual | is_rejected
+        has_manual, unsure = has_manual or is_manual.any(), unsure + (is_unsure & is_timed).sum()
+        is_kept = is_timed & ~is_unsure
+        count += is_kept.sum()
+        # A large table is read to its end, since its manual rows may come last.
+        is_kept = is_marked | is_kept & (not has_manual and count <= MOST_GUIDE_ROWS)
+        block = block.filter(is_kept)
+        part = {name: block[name].to_numpy().astype(float) for name in IDENTITY_COLUMNS}
+        part["time_ms"] = np.where(is_rejected[is_kept], np.nan, block["time_ms"].to_numpy())
+        names = pc.fill_null(block["file"], "").to_pylist()
+        plain = {name: PureWindowsPath(name.strip()).name for name in set(names)}
+        part["file"] = np.array([plain[name] for name in names], object)
+        parts.append(part | {"is_marked": is_marked[is_kept]})
+    if not parts:
+        raise InputError(f"{path}: it has a header but no rows. Add your picks first.")
+    rows = join_columns(parts)
+    is_marked = rows.pop("is_marked")
+    if has_manual:
+        return {name: column[is_marked] for name, column in rows.items()}
+    if count > MOST_GUIDE_ROWS:
+        raise InputError(
+            f"{path}: it has {count:,} picks, and a guide may have {MOST_GUIDE_ROWS:,}. Keep only "
+            "the rows that you picked or corrected."
+        )
+    if not len(is_marked):
+        raise InputError(
+            f"{path}: no row has a good pick or the status rejected. Fill in time_ms first."
+        )
+    if unsure:
+        logger.warning(
+            "%s: %s doubtful or interpolated rows do not guide. Set a row's status to good if you "
+            "have checked it.",
+            *(path, f"{unsure:,}"),
+        )
+    return rows
