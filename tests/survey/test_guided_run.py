@@ -1,7 +1,6 @@
 """Runs that follow a guide table."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,6 @@ import fbpick
 from fbpick import synthetic
 from fbpick.errors import InputError, OutputError
 from fbpick.io.seismic import source
-from fbpick.picking import second_pass
 from fbpick.picking.guide import habit
 from fbpick.survey import guidance, schedule
 from tests.support import TABLE_FORMS, read_table
@@ -216,12 +214,3 @@ def test_a_shift_counts_as_another_lobe():
     assert "shifted by +3 ms" in command("run", "s.sgy", "--set", "pick.shift_ms=3").stderr
     result = command("report", "a.csv", "s.picks.csv", "-o", "r.html")
     assert "different lobes" in result.output
-
-
-def test_a_dead_trace_alone_needs_no_second_reading(monkeypatch):
-    calls, pick_again = [], second_pass.pick_again
-    monkeypatch.setattr(second_pass, "pick_again", lambda *a: calls.append(a[1]) or pick_again(*a))
-    is_live = (np.arange(40) != 30)[:, None]
-    synthetic.write_segy(Path("s.sgy"), [replace(s, traces=s.traces * is_live) for s in SHOTS])
-    assert fbpick.run("s.sgy", "a.csv", passes=2).passes == 2
-    assert sum(map(len, calls)) < 240

@@ -112,7 +112,8 @@ def test_regrouped_shots_get_the_same_picks():
 
 def test_gathers_beyond_doubt_are_not_picked_again(monkeypatch):
     shots = [shot for shot, _ in synthetic.shots(replace(DESIGN, noise=0.001, bad_share=0))]
-    shots[3].traces[20] = 0
+    shots[3].traces[20] = np.random.default_rng(0).normal(0, 1, 300)
+    shots[4].traces[20] = 0  # a dead trace has nothing to measure again
     seen, usual = set(), second_pass.pick_again
 
     def watched(batch, *rest):
@@ -122,6 +123,7 @@ def test_gathers_beyond_doubt_are_not_picked_again(monkeypatch):
     monkeypatch.setattr(second_pass, "pick_again", watched)
     fbpick.run(write("s.sgy", shots), passes=2)
     assert 104 in seen
+    assert 105 not in seen
     assert len(seen) < len(shots)
 
 
