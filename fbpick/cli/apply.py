@@ -12,6 +12,7 @@ from fbpick.errors import ConfigError
 
 if TYPE_CHECKING:
     from fbpick.survey.apply.picks import AppliedPicks
+    from fbpick.survey.apply.statics import AppliedStatics
 
 
 @click.command(short_help="Write a table into trace headers.")
@@ -40,16 +41,21 @@ def apply(
     same_survey: bool,
     as_json: bool,
 ) -> None:
-    """Write a table of picks into the trace headers of a SEG-Y or SU file.
+    """Write a table of picks or statics into the trace headers of a SEG-Y or SU file.
 
-    The table may be fbpick's own, edited, typed, or saved from the picking page. Traces that it
+    A pick table may be fbpick's own, edited, typed, or saved from the picking page. Traces that it
     leaves out keep fbpick's earlier picks. A table of another survey is refused.
+
+    Statics go to bytes 99-102. They are added to a trace's times, so they are negative above the
+    datum; in Seismic Unix, use `sustatic hdrs=1 sign=-1`.
 
     \b
     fbpick apply survey.picks.csv survey.sgy -o picked.sgy
     fbpick apply corrections.csv picked.sgy --in-place
+    fbpick apply statics.csv survey.sgy -o out.sgy
     """
     from fbpick.config.load import parse_assignments
+    from fbpick.io.tables.statics_table import is_statics_table
     from fbpick.survey.apply.picks import apply_picks
     from fbpick.survey.apply.settings import settings_for
     from fbpick.survey.apply.write import Request
@@ -60,8 +66,16 @@ def apply(
     config = settings_for(table, survey, config_source, parse_assignments(assignments))
     with progress_bar(survey.name) as report:
         request = Request(table, survey, output, config, overwrite, same_survey, report)
-        result = apply_picks(request)
-    say(f"{table} -> {request.target}\n{_describe_picks(result)}")
+        result: AppliedPicks | AppliedStatics
+        if is_statics_table(table):
+            from fbpick.survey.apply.statics import apply_statics  # it loads SciPy
+
+            result = apply_statics(request)
+            text = _describe_statics(result)
+        else:
+            result = apply_picks(request)
+            text = _describe_picks(result)
+    say(f"{table} -> {request.target}\n{text}")
     if as_json:
         names = {"table": str(table), "input": str(survey), "output": str(request.target)}
         print_json(names | asdict(result))
@@ -72,4 +86,15 @@ def _describe_picks(result: "AppliedPicks") -> str:
     return (
         f"  {counted(result.traces, 'trace')}: {result.applied:,} from the table, "
         f"{result.kept:,} with their earlier pick\n  {', '.join(shares)}"
+    )
+
+
+def _describe_statics(result: "AppliedStatics") -> str:
+    written = (
+        f"{result.traces - count:,} with a {kind} static"
+        for kind, count in result.without_static.items()
+    )
+    return (
+        f"  {counted(result.traces, 'trace')}: {', '.join(written)}\n"
+        f"  in bytes 99-102, rounded by up to {result.rounding_ms:g} ms; add them to trace times"
     )

@@ -26,8 +26,6 @@ def record_path(output: Path) -> Path:
 
 def write_record(output: Path, config: Config, summary: Summary, digests: dict[str, Any]) -> None:
     """Write the record of a finished output."""
-    import tomli_w
-
     run = {
         "format": RECORD_FORMAT,
         "input": str(Path(summary.input).absolute()),
@@ -43,9 +41,16 @@ def write_record(output: Path, config: Config, summary: Summary, digests: dict[s
     if summary.guide:
         run["guide"] = summary.guide
     tables = as_tables(replace(config, input=with_paths(config.input, Path.absolute)))
+    save_record(output, {"run": run, **tables})
+
+
+def save_record(output: Path, tables: dict[str, Any]) -> None:
+    """Write tables as an output's record."""
+    import tomli_w
+
     with atomic_path(record_path(output)) as working:
         # A file name need not be valid Unicode, but TOML must be.
-        working.write_bytes(tomli_w.dumps({"run": run, **tables}).encode(errors="replace"))
+        working.write_bytes(tomli_w.dumps(tables).encode(errors="replace"))
 
 
 def config_digest(config: Config) -> str:

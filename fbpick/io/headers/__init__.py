@@ -1,1 +1,1 @@
-"""Picks as trace header words, and safe writes to the headers of a survey."""
+"""Picks and statics as trace header words, and safe writes to the headers of a survey."""

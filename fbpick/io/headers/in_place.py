@@ -76,8 +76,8 @@ def save_undo(path: Path, layout: Layout, columns: np.ndarray, rows: Rows) -> No
     )
 
 
-def apply_undo(undo: Path, path: Path) -> None:
-    """Put an undo file's bytes back, once sure that they belong to this file."""
+def apply_undo(undo: Path, path: Path) -> np.ndarray:
+    """Put an undo file's bytes back, once sure that they belong to this file; say which they were."""
     with undo.open("rb") as file:
         line = file.readline(1 << 16)
     try:
@@ -96,3 +96,4 @@ def apply_undo(undo: Path, path: Path) -> None:
             "restored. Put it beside the file that it came from."
         )
     patch_headers(layout, columns, read_rows(undo, len(line), (layout.traces, len(columns))))
+    return columns

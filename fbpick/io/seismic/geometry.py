@@ -26,7 +26,7 @@ def delays_ms(words: Columns, layout: Layout, settings: Input) -> np.ndarray:
     """The time of each trace's first sample after the shot instant."""
     if settings.delay_ms != "header":
         return np.full(len(words["delay"]), settings.delay_ms)
-    return _time_ms(words["delay"], words["time_scalar"], layout)
+    return header_time_ms(words["delay"], words["time_scalar"], layout)
 
 
 def shot_holes(words: Columns, layout: Layout, settings: Input) -> Columns:
@@ -36,7 +36,7 @@ def shot_holes(words: Columns, layout: Layout, settings: Input) -> Columns:
         return {name: np.full(len(depth), np.nan) for name in HOLE_COLUMNS}
     scalar = settings.elevation_scalar
     depth = scaled(depth, words["elevation_scalar"] if scalar == "header" else scalar)
-    uphole_ms = _time_ms(uphole, words["time_scalar"], layout)
+    uphole_ms = header_time_ms(uphole, words["time_scalar"], layout)
     is_possible = (depth > 0) & (depth * METRES_PER_UNIT[settings.length_unit] < _DEEPEST_HOLE_M)
     return {
         "source_depth": np.where(is_possible, depth, np.nan),
@@ -44,7 +44,8 @@ def shot_holes(words: Columns, layout: Layout, settings: Input) -> Columns:
     }
 
 
-def _time_ms(delay: np.ndarray, scalar: np.ndarray, layout: Layout) -> np.ndarray:
+def header_time_ms(delay: np.ndarray, scalar: np.ndarray, layout: Layout) -> np.ndarray:
+    """A time word of bytes 95-114 under the time scalar."""
     # SU uses the scalar's bytes for something else, and old SEG-Y files hold junk there.
     if layout.container != "segy" or not scalar.any():
         return delay.astype(np.float64)

@@ -16,7 +16,7 @@ from fbpick.errors import InputError, unreadable
 from fbpick.gather import IDENTITY_COLUMNS
 from fbpick.io.tables.dialect import Dialect
 
-TEXT_COLUMNS = ("status", "flags", "file")
+TEXT_COLUMNS = ("status", "flags", "file", "kind")
 _BLOCK_CHARACTERS = 16 << 20
 _NO_VALUE = ("", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none", "\\n")
 # A spreadsheet's failed formula, such as #DIV/0!, #NAME? or #N/A, or a number too wide to show.

@@ -73,7 +73,7 @@ class Writer:
         self.request, self.output, self.journal = request, output, journal
         self.identity = resume.identify(output)
 
-    def write(self, blocks: Iterable[np.ndarray]) -> None:
+    def write(self, blocks: Iterable[np.ndarray], keeps_record: bool = False) -> None:
         """Write rows of new bytes, one for each trace. The target changes only after the last."""
         output, journal, survey = self.output, self.journal, self.output.survey
         journal.start(Progress(self.identity, {}))
@@ -90,8 +90,8 @@ class Writer:
                 "else is writing to it."
             )
         journal.complete()
-        # From here until the new record is written, the old one would describe the wrong picks.
-        record.record_path(output.path).unlink(missing_ok=True)
+        if not keeps_record:  # from here on, it would describe the wrong picks
+            record.record_path(output.path).unlink(missing_ok=True)
         output.deliver(journal)
 
 

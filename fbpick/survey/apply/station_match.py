@@ -1,0 +1,67 @@
+"""Finds each trace's source and receiver in a statics table."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fbpick.batch import Columns
+from fbpick.errors import InputError
+from fbpick.io.tables.statics_table import Stations
+
+# Rows are points (x, y, FFID) in units of the tolerance, so this keeps any two FFIDs apart.
+_FFID_SPACING = 4.0
+
+
+class StationFinder:
+    """Looks up the stations of one kind, and counts how well the table and the survey agree.
+
+    A source is known by its FFID and position together, since a point may be shot twice and an
+    FFID used on two days. A row that has only one of the two is known by that one.
+    """
+
+    def __init__(self, path: Path, kind: str, stations: Stations, tolerance: float) -> None:
+        self.kind, self.stations, self._tolerance = kind, stations, tolerance
+        self.is_used = np.zeros(len(stations.x), bool)
+        self.traces_found = 0
+        has_place = np.isfinite(stations.x)
+        has_ffid = np.isfinite(stations.ffid) & (kind == "source")
+        self._searches = []
+        for uses in ((True, True), (True, False), (False, True)):
+            rows = np.flatnonzero((has_place == uses[0]) & (has_ffid == uses[1]))
+            if len(rows):
+                tree = KDTree(self._points(stations.x, stations.y, stations.ffid, *uses)[rows])
+                self._refuse_doubles(path, rows[tree.query_pairs(1e-6, output_type="ndarray")])
+                self._searches.append((uses, rows, tree))
+
+    def statics_ms(self, headers: Columns) -> np.ndarray:
+        """Each trace's static; NaN where the table has none."""
+        x, y = headers[f"{self.kind}_x"], headers[f"{self.kind}_y"]
+        found = np.full(len(x), -1)
+        for uses, rows, tree in self._searches:
+            points = self._points(x, y, headers["ffid"], *uses)
+            traces = np.flatnonzero((found < 0) & np.isfinite(points).all(axis=1))
+            nearest = tree.query(points[traces], p=np.inf, distance_upper_bound=1.0)[1]
+            found[traces] = np.append(rows, -1)[nearest]
+        self.is_used[found[found >= 0]] = True
+        self.traces_found += int(np.count_nonzero(found >= 0))
+        return np.append(self.stations.static_ms, np.nan)[found]
+
+    def fits(self, traces: int) -> bool:
+        """A table may cover part of the survey, or more than it, but must share half of one."""
+        return 2 * self.traces_found >= traces or 2 * int(self.is_used.sum()) >= len(self.is_used)
+
+    def _points(
+        self, x: np.ndarray, y: np.ndarray, ffid: np.ndarray, uses_place: bool, uses_ffid: bool
+    ) -> np.ndarray:
+        place = [x / self._tolerance, np.nan_to_num(y) / self._tolerance]  # a line needs no y
+        return np.column_stack(place * uses_place + [ffid * _FFID_SPACING] * uses_ffid)
+
+    def _refuse_doubles(self, path: Path, pairs: np.ndarray) -> None:
+        first, second = self.stations.static_ms[pairs].T
+        if (differs := ~np.isclose(first, second, equal_nan=True)).any():
+            lines = np.sort(self.stations.line[pairs[differs.argmax()]])
+            raise InputError(
+                f"{path}: lines {lines[0]:,} and {lines[1]:,} give one {self.kind} two different "
+                "statics. Delete one."
+            )
