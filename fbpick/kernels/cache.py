@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import io
 import logging
 import os
 import pickle
@@ -24,6 +25,8 @@ logger = logging.getLogger("fbpick")
 _FORMAT = 2  # of the cache's files
 # These hold no compiled code and no constant of a kernel, so an edit to them recompiles nothing.
 _NOT_COMPILED = ("fbpick.kernels.cache", "fbpick.system", "fbpick.errors")
+# Loaded code needs no symbol from these, unlike from those for hashing or random numbers.
+_ONLY_FOR_COMPILING = ("numba.np.", "numba.cpython.builtins", "numba.misc.")
 
 
 def cached(dispatcher: Any, kind: str) -> Any:
@@ -46,6 +49,19 @@ def _refuse_to_interpret(*arguments: Any) -> NoReturn:
     raise ConfigError("NUMBA_DISABLE_JIT is set, but fbpick's kernels run only compiled. Unset it.")
 
 
+class _QuickUnpickler(pickle.Unpickler):
+    """Numba imports each of its own modules that a kernel drew on, and through them much of SciPy."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        found = super().find_class(module, name)
+        return functools.partial(_environment, found) if name == "_rebuild_env" else found
+
+
+def _environment(rebuild: Any, module: str, *rest: Any) -> Any:
+    # Compiled code reads only an environment's constants, so any module's globals will serve.
+    return rebuild("numba" if module.startswith(_ONLY_FOR_COMPILING) else module, *rest)
+
+
 class _KernelFiles:
     """One file for each signature, which holds its own key and appears whole or not at all.
 
@@ -60,7 +76,7 @@ class _KernelFiles:
         # Whatever is wrong with a cached file, compiling again cures it.
         with suppress(Exception):
             if is_own(path := self._path(key)):
-                saved_key, data = pickle.loads(path.read_bytes())
+                saved_key, data = _QuickUnpickler(io.BytesIO(path.read_bytes())).load()
                 return data if saved_key == key else None
         return None
 

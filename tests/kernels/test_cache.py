@@ -1,5 +1,6 @@
 """The kernel cache on shared and full disks, and under other versions of Numba."""
 
+import subprocess
 import errno
 import os
 import sys
@@ -89,3 +90,17 @@ def test_disabling_the_jit_gives_a_message(monkeypatch):
     monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)
     with pytest.raises(ConfigError, match="NUMBA_DISABLE_JIT"):
         jit.kernel(double)(2)
+
+
+def test_loading_a_kernel_does_not_import_the_compiler(tmp_path):
+    (tmp_path / "summing.py").write_text(
+        "import sys, numpy as np\n"
+        "from fbpick.kernels.jit import serial_kernel\n"
+        "@serial_kernel\n"
+        "def largest(values):\n    return np.argmax(np.cumsum(values))\n"
+        "print(largest(np.ones(3)), 'numba.np.arraymath' in sys.modules)\n"
+    )
+    command = [sys.executable, tmp_path / "summing.py"]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "named")}
+    printed = [subprocess.check_output(command, env=environment, text=True) for _ in range(2)]
+    assert printed == ["2 True\n", "2 False\n"]
