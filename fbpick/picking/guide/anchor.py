@@ -40,6 +40,7 @@ def follow_guide(batch: Batch, picks: Picks, guide: Guide, settings: Settings) -
         times_ms = guide.time_ms[on], picks.time_ms[on]
         moved_ms[on] = _shared_difference(*times_ms, settings)
         prior_ms[on], is_contradicted[on] = _corrections(*times_ms, batch.offset_m[on], settings)
+    is_contradicted |= np.abs(moved_ms) > _other_lobe_ms(settings)
     is_contradicted &= picks._status == Status.GOOD
     picks = replace(
         picks,
@@ -55,14 +56,25 @@ def follow_guide(batch: Batch, picks: Picks, guide: Guide, settings: Settings) -
 
 
 def _shared_difference(guide_ms: np.ndarray, time_ms: np.ndarray, settings: Settings) -> np.ndarray:
-    """How far each pick of a line follows the guide picks that lie on the same lobe.
+    """How far each pick of a line follows the guide picks that lie on the same cycle.
 
-    Each difference gets the weight `shared exp(-distance / reach)`; their sum is at most 1.
+    This is simple kriging of the differences at the nearest guide pick on each side, with the
+    correlation `shared exp(-distance / reach)`.
     """
     rule, difference_ms = settings.parameters.guide, guide_ms - time_ms
-    guided = np.flatnonzero(np.abs(difference_ms) < _other_lobe_ms(settings))
-    weights = rule.shared * np.exp(-np.abs(np.arange(len(time_ms))[:, None] - guided) / rule.reach)
-    return weights @ difference_ms[guided] / np.maximum(weights.sum(axis=1), 1)
+    guided = np.flatnonzero(np.abs(difference_ms) < rule.same_cycle * settings.period_ms)
+    if not len(guided):
+        return np.zeros(len(time_ms))
+    traces = np.arange(len(time_ms))
+    after = np.searchsorted(guided, traces).clip(max=len(guided) - 1)
+    ends = guided[[(after - (guided[after] > traces)).clip(0), after]]
+    left, right = rule.shared * np.exp(-np.abs(traces - ends) / rule.reach)
+    between = np.where(
+        ends[0] == ends[1], 1, rule.shared * np.exp((ends[0] - ends[1]) / rule.reach)
+    )
+    left_ms, right_ms = difference_ms[ends]
+    both_ms = (left - between * right) * left_ms + (right - between * left) * right_ms
+    return np.divide(both_ms, 1 - between**2, out=left * left_ms, where=ends[0] != ends[1])
 
 
 def _corrections(

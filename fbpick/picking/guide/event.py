@@ -6,6 +6,7 @@ import numpy as np
 
 _FEWEST_PICKS = 5
 _MUTE_POINTS = 9
+_ROUNDS = 20
 _SPREADS = 3 * 1.4826  # three standard deviations, in median absolute misfits
 
 
@@ -15,8 +16,6 @@ def event_bounds(offset_m: np.ndarray, time_ms: np.ndarray, period_ms: float) ->
     The trend is `t = a + b sqrt(x) + c x` with `b, c >= 0`, since first arrivals speed up with
     offset `x`. It is fitted under a Cauchy loss. Where offsets are unknown it is a constant.
     """
-    from scipy.optimize import least_squares
-
     if len(time_ms) < _FEWEST_PICKS:
         return {}
     is_placed = np.isfinite(offset_m)
@@ -33,16 +32,10 @@ def event_bounds(offset_m: np.ndarray, time_ms: np.ndarray, period_ms: float) ->
     def terms(x_m: np.ndarray) -> np.ndarray:
         return (x_m[:, None] / farthest_m) ** (np.arange(3) / 2)
 
-    fit = least_squares(
-        lambda weights: terms(offset_m) @ weights - time_ms,
-        [0, period_ms, max(np.median(time_ms) * farthest_m / offset_m.mean(), period_ms)],
-        bounds=([-np.inf, 0, 0], np.inf),
-        loss="cauchy",
-        f_scale=period_ms / 2,
-    )
+    factors = _cauchy_fit(terms(offset_m), time_ms, period_ms / 2)
     knots_m = farthest_m * np.linspace(0, 1, _MUTE_POINTS) ** 2
-    trend_ms = terms(knots_m) @ fit.x
-    reach_ms = period_ms + _SPREADS * np.median(np.abs(fit.fun))
+    trend_ms = terms(knots_m) @ factors
+    reach_ms = period_ms + _SPREADS * np.median(np.abs(terms(offset_m) @ factors - time_ms))
     # Beyond the guide picks a faster refractor may take over, so the top mute rises half as fast.
     beyond_ms = (trend_ms[-1] - trend_ms[-2]) / (knots_m[-1] - knots_m[-2]) * farthest_m
     knots_m = np.append(knots_m, 2 * farthest_m)
@@ -51,3 +44,20 @@ def event_bounds(offset_m: np.ndarray, time_ms: np.ndarray, period_ms: float) ->
         "corridor.bottom_mute": np.append(trend_ms, trend_ms[-1] + beyond_ms) + reach_ms,
     }
     return {key: np.c_[knots_m, line].round(6).tolist() for key, line in lines_ms.items()}
+
+
+def _cauchy_fit(terms: np.ndarray, time_ms: np.ndarray, scale_ms: float) -> np.ndarray:
+    """Iteratively reweighted least squares, leaving out a term whose factor would be negative.
+
+    Importing SciPy's solver would take longer than all the rest of the learning.
+    """
+    weights = np.ones(len(time_ms))
+    for _ in range(_ROUNDS):
+        factors, used = np.zeros(3), np.ones(3, bool)
+        while True:
+            factors[used] = np.linalg.lstsq(terms[:, used] * weights[:, None], time_ms * weights)[0]
+            if factors[worst := 1 + np.argmin(factors[1:])] >= 0:
+                break
+            factors[worst], used[worst] = 0, False
+        weights = 1 / np.hypot(1, (terms @ factors - time_ms) / scale_ms)
+    return factors

@@ -27,7 +27,6 @@ from fbpick.picks import Status
 _PHASES = ("onset", "peak", "trough", "zero-crossing")
 _NEIGHBOURS = 64  # traces to each side of a guide pick that are picked with it
 _FEWEST_PICKS = 3
-_WILD = 3 / 4  # periods: a pick this far off is nearer the next cycle
 _GUIDE = "guide_ms"  # rides with the headers through sorting and cutting
 
 
@@ -68,6 +67,7 @@ def learn_habit(
         np.concatenate([b.headers[key] for b in batches]) for key in (_GUIDE, "trace")
     )
     is_guided, period_ms = np.isfinite(guide_ms), settings.period_ms
+    wild_ms = settings.parameters.guide.same_cycle * period_ms
     usual_ms, is_good = _picked(batches, settings)
     before_ms = (guide_ms - usual_ms)[is_guided]
     sizes = np.concatenate([np.diff(batch.bounds) for batch in batches])
@@ -99,12 +99,12 @@ def learn_habit(
         is_telling = (is_sure.sum() >= _FEWEST_PICKS) | (np.abs(before_ms) < period_ms / 4)
         weights *= np.where(is_sure, 1, settings.parameters.guide.doubtful_weight * is_telling)
     best = min((best_with(each, weights) for each in choices), key=lambda trial: trial.cost)
-    is_matched = np.abs(best.misfit_ms) < _WILD * period_ms
+    is_matched = np.abs(best.misfit_ms) < wild_ms
     if (
         np.count_nonzero(weights * is_matched) < _FEWEST_PICKS
         or 2 * weights @ is_matched < weights.sum()
     ):
-        best, is_matched = _Trial({}, 0, before_ms), np.abs(before_ms) < _WILD * period_ms
+        best, is_matched = _Trial({}, 0, before_ms), np.abs(before_ms) < wild_ms
     is_contradicting = np.isfinite(best.misfit_ms) & ~is_matched
     return Habit(best.changes, trace[is_guided], before_ms, best.misfit_ms, is_contradicting)
 
