@@ -78,7 +78,7 @@ def test_guide_picks_come_out_unchanged_and_rejected_traces_unpicked():
     assert picks.status[[10, 50]].tolist() == ["none", "good"]
     assert np.flatnonzero(picks.flags == "manual").tolist() == [10, 50]
     assert 0.3 < picks.time_ms[51] - first.time_ms[51] < 2
-    assert picks.time_ms[90] == first.time_ms[90]
+    assert picks.time_ms[0] == first.time_ms[0]
 
 
 def test_two_corrections_mend_the_traces_between_and_one_only_casts_doubt():
