@@ -14,14 +14,18 @@ from fbpick.errors import ConfigError, InputError
 @click.command(short_help="Draw gathers with their picks.")
 @click.argument("survey", type=options.PATH)
 @click.option(
-    "-o", "--output", required=True, type=options.PATH, help="A .png, .jpg, .svg or .pdf file."
+    "-o",
+    "--output",
+    required=True,
+    type=options.PATH,
+    help="A .png, .jpg, .svg or .pdf file, or an .html page to pick on.",
 )
 @click.option(
     "--ffid",
     "ffids",
     multiple=True,
     metavar="N",
-    help="Shots, as in 7, 7,9 or 7-12. Several need a .pdf.  [default: the first]",
+    help="Shots, as in 7, 7,9 or 7-12. Several need a .pdf or .html.  [default: the first]",
 )
 @click.option(
     "--trace",
@@ -30,6 +34,12 @@ from fbpick.errors import ConfigError, InputError
     type=click.IntRange(0),
     metavar="N",
     help="The gather that holds this trace, counted from 0 through all of a folder.",
+)
+@click.option(
+    "--worst",
+    type=click.IntRange(1),
+    metavar="N",
+    help="The N gathers of --picks that most need a look, worst first.",
 )
 @click.option("--picks", type=options.PATH, help="Picks to draw.  [default: pick now]")
 @click.option("--reference", type=options.PATH, help="Reference picks to draw too.")
@@ -62,6 +72,7 @@ def plot(
     output: Path,
     ffids: tuple[str, ...],
     traces: tuple[int, ...],
+    worst: int | None,
     picks: Path | None,
     reference: Path | None,
     config_source: str | None,
@@ -77,24 +88,28 @@ def plot(
     \b
     fbpick plot survey.sgy --ffid 7 --set pick.phase=trough -o shot.png
     fbpick plot survey.sgy --picks survey.picks.csv --ffid 7-12 -o shots.pdf
+    fbpick plot survey.sgy --picks survey.picks.csv --worst 10 -o shots.html
     """
     from fbpick.io.atomic import claim
     from fbpick.qc import style
     from fbpick.qc.gather_plot import View
     from fbpick.qc.sgt_reference import sgt_reference
-    from fbpick.review.find import find_ffids, open_picked
+    from fbpick.review.find import find_ffids, open_picked, worst_places
+    from fbpick.review.picking_page import write_gather_page
     from fbpick.review.pictures import gather_figures, trace_table
     from fbpick.survey.survey import open_survey
 
     if picks and like:
         raise ConfigError("give --picks to draw a table, or --like to pick now, not both.")
+    if worst and not picks:
+        raise ConfigError("--worst needs --picks, the table that `fbpick run` wrote.")
     wanted = options.parse_ffids(ffids)
     if (
         view["time_range_ms"]
         and not -1e12 < view["time_range_ms"][0] < view["time_range_ms"][1] < 1e12
     ):
         raise ConfigError("--time takes two rising times in ms, as in --time 0 200.")
-    style.check_picture_name(output, sum(map(len, wanted)) + len(traces))
+    style.check_picture_name(output, sum(map(len, wanted)) + len(traces) + (worst or 0))
     claim(output, overwrite, survey, picks, reference)
     table = open_beside(picks, reference, config_source, assignments) if picks else None
     config = table.config if table else options.chosen_config(config_source, assignments, like)
@@ -110,14 +125,17 @@ def plot(
     if max(traces, default=0) >= opened.traces:
         raise InputError(f"{survey}: it has only {opened.traces:,} traces. Give a lower --trace.")
     places = [found[ffid] for span in wanted for ffid in span if ffid in found]
-    places += [opened.place_of(trace) for trace in traces or [0] * (not places)]
+    places += [opened.place_of(trace) for trace in traces or [0] * (not places and not worst)]
+    chosen = worst_places(opened, table, worst) if table and worst else []
+    chosen += [(place, "") for place in places]
     references = None
     if reference and reference.suffix.lower() == ".sgt":
         references = sgt_reference(reference, table or trace_table(opened, config))
     elif reference:
         references = open_beside(reference, picks, config_source, assignments)
-    figures = gather_figures(
-        opened, [(place, "") for place in places], config, View(**view), table, references
-    )
-    style.save_figures(figures, output)
-    say(f"{survey} -> {output}: {counted(len(places), 'gather')}")
+    drawn = (opened, chosen, config, View(**view), table, references)
+    if output.suffix.lower() == ".html":
+        write_gather_page(output, *drawn)
+    else:
+        style.save_figures(gather_figures(*drawn), output)
+    say(f"{survey} -> {output}: {counted(len(chosen), 'gather')}")

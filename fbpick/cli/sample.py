@@ -44,7 +44,9 @@ from fbpick.errors import ConfigError
 )
 @click.option("--survey", type=options.PATH, help="The survey, for --pictures.")
 @click.option(
-    "--pictures", type=options.PATH, help="A .pdf with each sampled trace among its neighbours."
+    "--pictures",
+    type=options.PATH,
+    help="A .pdf, or an .html page to pick on, with each sampled trace among its neighbours.",
 )
 @options.config_options
 @options.overwrite_option
@@ -68,31 +70,36 @@ def sample(
 
     \b
     fbpick sample survey.picks.csv --survey survey.sgy --pictures sample.pdf
+    fbpick sample survey.picks.csv --survey survey.sgy --pictures sample.html
     """
     from fbpick.io.atomic import atomic_path, claim
     from fbpick.qc.sample import draw_sample, write_sample
 
     claim(output, overwrite, picks, survey, suffixes=(".csv",))
     if pictures:
-        claim(pictures, overwrite, picks, survey, suffixes=(".pdf",))
+        claim(pictures, overwrite, picks, survey, suffixes=(".pdf", ".html"))
     table = open_table(picks, config_source, assignments)
     survey = survey or (picks if table.is_survey else None)
     if pictures and not survey:
         raise ConfigError("--pictures needs --survey, the file that was picked.")
     rows, population = draw_sample(table, below_db, confidence, margin, seed)
+    advice = f"Fill in time_ms, then run: fbpick compare {picks} {output}"
     if pictures and survey and len(rows):
         from fbpick.qc.style import save_figures
         from fbpick.review.find import open_picked
+        from fbpick.review.picking_page import saved_name, write_sample_page
         from fbpick.review.pictures import sample_figures
 
-        save_figures(sample_figures(open_picked(survey, table), rows, table), pictures)
+        opened = open_picked(survey, table)
+        if pictures.suffix.lower() == ".html":
+            write_sample_page(pictures, opened, rows, table, below_db)
+            advice = f"Pick on {pictures} and save, then run: fbpick compare {picks} {saved_name(pictures)}"
+        else:
+            save_figures(sample_figures(opened, rows, table), pictures)
     with atomic_path(output) as working:
         write_sample(rows, below_db, working)
-    advice = (
-        f"Fill in time_ms, then run: fbpick compare {picks} {output}"
-        if len(rows)
-        else "There is nothing to check."
-    )
+    if not len(rows):
+        advice = "There is nothing to check."
     say(
         f"{picks} -> {output}: {len(rows):,} of the {population:,} picks under {below_db:g} dB, for "
         f"a margin of {margin:.1%} at {confidence:.0%} confidence.\n{advice}"

@@ -37,8 +37,8 @@ class Assessment:
     wavelets: dict[str, dict[str, list[float]]]
 
 
-def assess(tables: Sequence[PickTable]) -> Assessment:
-    """Judge the picks of one or more tables as one survey."""
+def assess(tables: Sequence[PickTable], worst_count: int = 20) -> Assessment:
+    """Judge the picks of one or more tables as one survey, and rank `worst_count` shots or more."""
     totals = add_up(tables)
     shots, receivers = totals.shots, totals.receivers
     try:
@@ -117,7 +117,7 @@ def assess(tables: Sequence[PickTable]) -> Assessment:
     worst += [(move.station, "likely misplaced") for move in moved]
     worst += [
         (int(index), f"{shots['good'][index]:.0%} good")
-        for index in by_quality[:20]
+        for index in by_quality[:worst_count]
         if index not in named
     ]
     return Assessment(

@@ -46,8 +46,12 @@ def draw_gather(gather: Gather, overlay: Overlay, view: View, title: str, step: 
     """The gather above, and its SNR below. `gather` has every `step`th of the overlay's traces."""
     figure = style.new_figure(12, 7.5)
     section, strip = figure.subplots(2, 1, sharex=True, height_ratios=(5, 1))
-    shift_ms = _shift_ms(overlay) if view.reduced else np.zeros(len(overlay.picks))
-    top_ms, bottom_ms = view.time_range_ms or _time_range_ms(gather, overlay, shift_ms, view)
+    shift_ms = flattening_shift_ms(overlay) if view.reduced else np.zeros(len(overlay.picks))
+    first_ms = float(gather.delay_ms.min())
+    last_ms = float(gather.delay_ms.max()) + gather.traces.shape[1] * gather.dt_ms
+    top_ms, bottom_ms = view.time_range_ms or time_range_ms(
+        first_ms, last_ms, overlay, shift_ms, view
+    )
     rows = int(np.clip((bottom_ms - top_ms) / gather.dt_ms * 3, 2, _MOST_ROWS))
     time_ms = np.linspace(top_ms, bottom_ms, rows)
     # No picture has room for more traces than this.
@@ -102,7 +106,8 @@ def _later_ms(picks: Picks) -> list[np.ndarray]:
     return [column for name, column in picks.extra.items() if name.startswith("time")]
 
 
-def _shift_ms(overlay: Overlay) -> np.ndarray:
+def flattening_shift_ms(overlay: Overlay) -> np.ndarray:
+    """The top of the corridor on each trace."""
     known = np.flatnonzero(np.isfinite(overlay.centre_ms))
     if not len(known):
         return np.zeros(len(overlay.centre_ms))
@@ -110,13 +115,12 @@ def _shift_ms(overlay: Overlay) -> np.ndarray:
     return centre_ms - overlay.half_width_ms[known].max()
 
 
-def _time_range_ms(
-    gather: Gather, overlay: Overlay, shift_ms: np.ndarray, view: View
+def time_range_ms(
+    first_ms: float, last_ms: float, overlay: Overlay, shift_ms: np.ndarray, view: View
 ) -> tuple[float, float]:
+    """The times around the picks, of a gather recorded from `first_ms` to `last_ms`."""
     if view.reduced and shift_ms.any():
         return 0.0, 2 * np.nanmax(overlay.half_width_ms) + 2 * overlay.period_ms
-    first_ms = float(gather.delay_ms.min())
-    last_ms = float(gather.delay_ms.max()) + gather.traces.shape[1] * gather.dt_ms
     references = [] if overlay.reference_ms is None else [overlay.reference_ms]
     times_ms = np.concatenate([overlay.picks.time_ms, *references, *_later_ms(overlay.picks)])
     times_ms = times_ms[(times_ms >= first_ms) & (times_ms <= last_ms)]

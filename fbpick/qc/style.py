@@ -24,7 +24,7 @@ STATUS_STYLE = {
     "interpolated": (PINK, "s"),
     "none": (GREY, "x"),
 }
-PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+PICTURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".html")
 
 
 def new_figure(width_in: float, height_in: float) -> Figure:
@@ -36,8 +36,10 @@ def check_picture_name(path: Path, pages: int) -> None:
     """Refuse a name whose format cannot be written, or cannot hold the pages."""
     if path.suffix.lower() not in PICTURE_SUFFIXES:
         raise ConfigError(f"{path}: end a picture's name in {', '.join(PICTURE_SUFFIXES)}.")
-    if pages > 1 and path.suffix.lower() != ".pdf":
-        raise ConfigError(f"{path}: several gathers need several pages. End the name in .pdf.")
+    if pages > 1 and path.suffix.lower() not in (".pdf", ".html"):
+        raise ConfigError(
+            f"{path}: several gathers need several pages. End the name in .pdf or .html."
+        )
 
 
 def save_figures(figures: Iterable[Figure], path: Path) -> None:

@@ -101,6 +101,21 @@ def place_of(survey: Survey, file: str | None, trace: float, table: PickTable) -
     )
 
 
+def worst_places(survey: Survey, table: PickTable, count: int) -> list[tuple[Place, str]]:
+    """The gathers that most need a look, and why, in the report's order."""
+    from fbpick.qc.findings import assess
+
+    table.require(["trace", "ffid", "status", *["file"] * survey.is_folder], "--worst")
+    assessment = assess([table], count)
+    shots = assessment.totals.shots
+    if not assessment.worst_shots:
+        raise InputError(f"{table.path}: all its traces are excluded. Choose gathers with --ffid.")
+    return [
+        (place_of(survey, shots["file"][shot], shots["trace"][shot], table), remark)
+        for shot, remark in assessment.worst_shots[:count]
+    ]
+
+
 def rows_for(
     table: PickTable,
     gathers: Sequence[tuple[np.ndarray, Columns]],

@@ -35,7 +35,26 @@ def gather_figures(
     table: PickTable | None = None,
     reference: PickTable | None = None,
 ) -> Iterator[Figure]:
-    """One figure for each place and remark. No table holds the corridor, so each is picked anyway."""
+    """One figure for each place and remark."""
+    for batch, _, overlay, title in overlaid_gathers(
+        survey, places, config, view, table, reference
+    ):
+        step = len(batch) * batch.samples // _MOST_DRAWN_SAMPLES + 1
+        yield draw_gather(_as_gather(batch, 0, len(batch), step), overlay, view, title, step)
+
+
+def overlaid_gathers(
+    survey: Survey,
+    places: Sequence[tuple[Place, str]],
+    config: Config,
+    view: View,
+    table: PickTable | None,
+    reference: PickTable | None,
+) -> Iterator[tuple[Batch, np.ndarray, Overlay, str]]:
+    """Each gather with its traces' file names, its picks and its title.
+
+    No table holds the corridor, so each is picked anyway.
+    """
     config, gathers = survey.resolve(config), [headers_at(survey, place) for place, _ in places]
     later = [
         name
@@ -49,7 +68,7 @@ def gather_figures(
     )
     references = rows_for(reference, gathers, ["time_ms"], survey.is_folder) if reference else None
     for index, ((source, trace), remark) in enumerate(places):
-        batch, _ = survey.gather_at(source, trace)
+        batch, files = survey.gather_at(source, trace)
         ffid, overlay = batch.headers["ffid"][0], _picked(batch, config)
         if table and listed:
             if not listed[index]["is_listed"].any():
@@ -61,9 +80,8 @@ def gather_figures(
         if references:
             overlay = replace(overlay, reference_ms=references[index]["time_ms"])
         _warn_if_unrecorded(batch, view, source.layout.path)
-        step = len(batch) * batch.samples // _MOST_DRAWN_SAMPLES + 1
         title = f"{source.layout.path.name}, FFID {ffid}" + f": {remark}" * bool(remark)
-        yield draw_gather(_as_gather(batch, 0, len(batch), step), overlay, view, title, step)
+        yield batch, files, overlay, title
 
 
 def trace_table(survey: Survey, config: Config) -> PickTable:
@@ -86,18 +104,24 @@ def sample_figures(survey: Survey, rows: Any, table: PickTable) -> Iterator[Figu
     for first in range(0, len(listed), _PANELS):
         panels = []
         for row in listed[first : first + _PANELS]:
-            source, trace = place_of(survey, row.get("file"), row["trace"], table)
-            batch, files = survey.gather_at(source, trace)
-            own = int(
-                np.argmax(
-                    (batch.headers["trace"] == trace) & (files == stored_name(source.layout.path))
-                )
-            )
-            headers = {name: column[own] for name, column in batch.headers.items()}
-            check_identity(table, row, headers, source.layout.path.name)
-            start, stop = max(own - _NEIGHBOURS, 0), min(own + _NEIGHBOURS + 1, len(batch))
-            panels.append((_as_gather(batch, start, stop, 1), own - start, row["time_ms"]))
+            batch, _, near, own = neighbourhood(survey, row, table)
+            gather = _as_gather(batch, near.start, near.stop, 1)
+            panels.append((gather, own - near.start, row["time_ms"]))
         yield draw_neighbourhoods(panels, period_ms)
+
+
+def neighbourhood(
+    survey: Survey, row: dict[str, Any], table: PickTable
+) -> tuple[Batch, np.ndarray, range, int]:
+    """A row's gather and file names, and the places in it of its neighbours and of its own trace."""
+    source, trace = place_of(survey, row.get("file"), row["trace"], table)
+    batch, files = survey.gather_at(source, trace)
+    is_own = (batch.headers["trace"] == trace) & (files == stored_name(source.layout.path))
+    own = int(np.argmax(is_own))
+    headers = {name: column[own] for name, column in batch.headers.items()}
+    check_identity(table, row, headers, source.layout.path.name)
+    near = range(max(own - _NEIGHBOURS, 0), min(own + _NEIGHBOURS + 1, len(batch)))
+    return batch, files, near, own
 
 
 def _warn_if_unrecorded(batch: Batch, view: View, path: Path) -> None:

@@ -1,5 +1,4 @@
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -11,11 +10,8 @@ from matplotlib.image import imread
 
 from benchmarks.references import simulated
 from fbpick.qc.residuals import group_medians
+from tests.browser import BROWSER, browser_command
 from tests.support import SHARED, fbpick, needs_shared, read_table
-
-BROWSER = next(
-    filter(None, map(shutil.which, ("chromium", "google-chrome", "chromium-browser"))), None
-)
 
 
 def findings(*arguments):
@@ -174,10 +170,8 @@ def test_the_page_in_a_browser(line, tmp_path):
     name = "<img src=x onerror=alert(1)>&$_{.sgy"
     shutil.copy(line / "picked.sgy", name)
     fbpick("report", name)
-    quiet = ["gpu", "quic", "background-networking", "component-update", "sync"]
-    command = [BROWSER, "--headless", "--no-first-run", *(f"--disable-{part}" for part in quiet)]
-    command += [f"--user-data-dir={tmp_path / 'profile'}", *["--no-sandbox"] * (os.geteuid() == 0)]
-    command += [
+    command = [
+        *browser_command(tmp_path / "profile"),
         "--dump-dom",
         "--screenshot=page.png",
         "--window-size=1200,1000",
