@@ -44,7 +44,11 @@ def compare(
             f"{picks.path}: this is a sample. Give the picks first, and the sample second."
         )
     keys = join_keys(picks.names, reference, by)
-    listed, names = ", ".join(keys), [*dict.fromkeys([*keys, "ffid", "channel", "time_ms"])]
+    may_be_one_file = (
+        by == "auto" and {"file", "trace"} <= set(reference.names) and "trace" not in keys
+    ) and "trace" in picks.names
+    spare = ["file", "trace"] * may_be_one_file
+    names = [*dict.fromkeys([*keys, *spare, "ffid", "channel", "time_ms"])]
     every, good = Tally(tolerances_ms, confidence), Tally(tolerances_ms, confidence)
     with scratch_database() as database:
         database.load("given", reference.blocks([*names, SAMPLE_MARK]))
@@ -56,6 +60,9 @@ def compare(
                 f"{reference.path}: its time_ms column is empty. Fill in the times first."
             )
         database.load("picks", picks.blocks([*names, "status", "snr_db"]))
+        if may_be_one_file and _only_traces_can_join(database):
+            keys = ["trace"]
+        listed = ", ".join(keys)
         _check_keys(database, reference, keys)
         query = f"""
             SELECT picks.time_ms, given.time_ms AS reference_ms, status IS NOT NULL AS is_matched,
@@ -83,6 +90,14 @@ def compare(
             )
             found["sample"] = _estimate(found, below_db, rows - timed, *counts)
     return found
+
+
+def _only_traces_can_join(database: Database) -> bool:
+    """Whether the reference is of one file, and the picks' FFIDs and channels repeat."""
+    (files,) = database.row("SELECT count(DISTINCT file) FROM given")
+    return files == 1 and bool(
+        database.row("SELECT ffid, channel FROM picks GROUP BY ALL HAVING count(*) > 1")
+    )
 
 
 def _check_keys(database: Database, reference: PickTable, keys: list[str]) -> None:

@@ -156,3 +156,13 @@ def test_a_page_past_the_limit_is_refused(line, monkeypatch):
     assert "at most 10,000 samples" in fbpick(*plot, status=2).stderr
     assert not Path("a.html").exists()
     fbpick(*plot, "--time", 20, 60)
+
+
+@pytest.mark.parametrize("channels", [(1, 2, 3), (0, 0, 0)])
+def test_compare_leaves_out_a_rejected_row_even_with_a_time(channels):
+    picks = [f"{trace},7,{channel},10,good" for trace, channel in enumerate(channels)]
+    Path("p.csv").write_text("\n".join(["trace,ffid,channel,time_ms,status", *picks]))
+    mine = [f"a.sgy,{picks[0]}", f"a.sgy,1,7,{channels[1]},50, Rejected"]
+    Path("m.csv").write_text("\n".join(["file,trace,ffid,channel,time_ms,status", *mine]))
+    found = json.loads(fbpick("compare", "p.csv", "m.csv", "--json").stdout)
+    assert (found["references"], found["hit_rates"]["2"]["value"]) == (1, 1)

@@ -71,8 +71,10 @@ canvas.onpointerdown = (event) => {
 };
 
 canvas.onpointermove = (event) => {
-  const point = pointOf(event), row = Math.round(point.row), { gather } = view;
-  element("cursor").textContent = point.isInside && gather.samples[row]
+  const point = pointOf(event), row = Math.round(aimed(point).row), { gather } = view;
+  view.hovered = point.isInside && gather.samples[row] ? row : null;
+  redraw(false);
+  element("cursor").textContent = view.hovered !== null
     ? `Trace ${gather.trace[row]}, FFID ${gather.ffid[row]}, channel ${gather.channel[row]}, ${(point.shownMs + shiftMs(row)).toFixed(2)} ms`
     : "";
   if (drag?.isPan) {

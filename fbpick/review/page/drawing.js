@@ -2,7 +2,7 @@
 "use strict";
 const canvas = element("section"), pen = canvas.getContext("2d");
 const MARGIN = { left: 66, top: 40, right: 14, bottom: 8 }, MOST_WIGGLES = 150;
-const view = { index: 0, gather: null, gained: null, left: 0, right: 1, top: 0, bottom: 1 };
+const view = { index: 0, gather: null, gained: null, hovered: null, left: 0, right: 1, top: 0, bottom: 1 };
 const traceLayer = document.createElement("canvas"); // redrawn only when the view changes
 
 const plotWidth = () => Math.max(canvas.clientWidth - MARGIN.left - MARGIN.right, 1);
@@ -43,7 +43,7 @@ function drawWiggles(layer, gain) {
     positive.rect(x, 0, 2 * swing, plotHeight());
     layer.save();
     layer.clip(positive);
-    layer.fillStyle = "#aaa";
+    layer.fillStyle = "#0005";
     layer.fill(lobes);
     layer.restore();
     layer.strokeStyle = isSampled ? page.colours.reference : "#222";
@@ -107,6 +107,10 @@ function drawPicks() {
     Object.assign(pen, { fillStyle: page.colours[kind], strokeStyle: "#fff", lineWidth: size / 3 });
     pen.stroke();
     pen.fill();
+  }
+  if (view.hovered !== null) { // lobes overlap, so show which trace a click would take
+    pen.fillStyle = `${page.colours.yours}28`;
+    pen.fillRect(xOf(view.hovered - 0.5), 0, Math.max(spacing, 1), plotHeight());
   }
   for (const row of shownRows()) {
     const edit = edits.get(keyAt(gather, row));

@@ -62,7 +62,11 @@ function snapped(gather, row, timeMs, phase) {
     if (phase === "zero-crossing") {
       if (here !== 0 && here * after <= 0) found = at + here / (here - after);
     } else if (here > before && here >= after) {
-      found = at + (before - after) / (2 * (before - 2 * here + after)); // the parabola's vertex
+      let end = at;
+      while (samples[end + 1] === samples[at]) end++;
+      // The vertex of a parabola through three samples, or the middle of a clipped lobe.
+      if (end === at) found = at + (before - after) / (2 * (before - 2 * here + after));
+      else if (sign * samples[end + 1] < here) found = (at + end) / 2;
     }
     if (Math.abs(found - wanted) < distance) [best, distance] = [found, Math.abs(found - wanted)];
   }
