@@ -64,7 +64,7 @@ def write_gather_page(
         for batch, names, overlay, title in gathers:
             shift_ms = flattening_shift_ms(overlay)
             first_ms, last_ms = _recorded_ms(batch)
-            shown = {
+            shown: dict[str, Any] = {
                 "time_ms": overlay.picks.time_ms,
                 "status": overlay.picks.status,
                 "reference_ms": overlay.reference_ms,

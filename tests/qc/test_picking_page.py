@@ -76,6 +76,7 @@ def test_a_click_on_a_zoomed_gather_reaches_a_guided_run(line, browser):
     found = json.loads(fbpick("compare", line / "line.csv", "shots.manual.csv", "--json").stdout)
     assert (found["references"], found["unmatched"]) == (1, 0)
     fbpick("plot", name, "--picks", "shots.manual.csv", "--ffid", 103, "-o", "again.html")
+    fbpick("apply", "shots.manual.csv", name, "-o", "applied.sgy")
     fbpick("run", name, "--guide", "shots.manual.csv", "-o", "guided.csv")
     guided = read_table("guided.csv")
     assert guided["time_ms"][trace] == pytest.approx(wanted_ms, abs=gather.dt_ms / 2)

@@ -58,12 +58,13 @@ class PickTable:
     def blocks(self, names: Sequence[str]) -> Iterator[Any]:
         """Arrow tables with just these columns; those that the file lacks are null.
 
-        Without a status column, each time counts as good.
+        Without a status column, each time counts as good. A rejected row has no pick.
         """
         rows = 0
-        for block in self._read([*dict.fromkeys([*names, *IDENTITY_COLUMNS, "time_ms"])]):
+        for block in self._read([*dict.fromkeys([*names, *IDENTITY_COLUMNS, "time_ms", "status"])]):
             if len(block):
                 rows += len(block)
+                block = self._without_rejected_picks(block)
                 yield pa.table({name: self._column(block, name) for name in names})
         if not rows:
             raise InputError(f"{self.path}: it has a header but no rows. {_REMEDY}")
@@ -74,6 +75,20 @@ class PickTable:
             columns = {name: self._column(block, name) for name in names}
             stated = block["status"] if "status" in block.column_names else pa.nulls(len(block))
             yield pa.table({**columns, "status": pc.cast(stated, pa.string())})
+
+    def _without_rejected_picks(self, block: Any) -> Any:
+        """Give the rows that a person rejected no time, and the status none."""
+        if not {"status", "time_ms"} <= set(block.column_names):
+            return block
+        stated = pc.unique(block["status"]).to_pylist()
+        spellings = [text for text in stated if str(text).strip().lower() == "rejected"]
+        if not spellings:
+            return block
+        status = pc.cast(block["status"], pa.string())
+        is_rejected = pc.is_in(status, pa.array(spellings))
+        time_ms = pc.if_else(is_rejected, None, self._column(block, "time_ms"))
+        block = block.drop_columns(["status", "time_ms"]).append_column("time_ms", time_ms)
+        return block.append_column("status", pc.if_else(is_rejected, "none", status))
 
     def _column(self, block: Any, name: str) -> Any:
         kind = (
