@@ -117,7 +117,7 @@ def test_a_drag_snaps_to_the_surveys_own_peaks_and_loads_again(line, browser):
         assert cause in load(browser, f"bad{index}.csv")
         assert browser.value("edits.size") == 0
     elsewhere = "line.sgy,300,105,57,,rejected\n"
-    Path("sheet.csv").write_text((text + elsewhere).replace(",", ";"), "utf-8-sig", newline="\r\n")
+    Path("sheet.csv").write_text((text + elsewhere).replace(",", ";"), "utf-16", newline="\r\n")
     load(browser, "sheet.csv")
     saved(browser, "b.manual.csv")
     assert Path("b.manual.csv").read_text() == text + elsewhere

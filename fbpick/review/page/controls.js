@@ -128,7 +128,9 @@ element("table").onchange = async ({ target }) => {
   if (!file) return;
   try {
     if (file.size > 20e6) throw Error("it is over 20 MB. Load a table that Save wrote.");
-    const rows = parseTable(await file.text());
+    const bytes = new Uint8Array(await file.arrayBuffer());
+    const encoding = { 0xff: "utf-16le", 0xfe: "utf-16be" }[bytes[0]] ?? "utf-8"; // by its byte-order mark
+    const rows = parseTable(new TextDecoder(encoding).decode(bytes));
     rows.forEach((edit, key) => change(step, key, edit));
     if (wasEmpty) savedText = tableText();
     say(`Rows loaded from ${file.name}: ${rows.size}.`);
