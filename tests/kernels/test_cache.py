@@ -1,8 +1,8 @@
 """The kernel cache on shared and full disks, and under other versions of Numba."""
 
-import subprocess
 import errno
 import os
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
