@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST ?= build/lowest
 
-.PHONY: demo test test-lowest lint speed accuracy papers tables traveltime fit clean
+.PHONY: demo test test-lowest lint speed accuracy papers tables traveltime statics fit clean
 
 demo: $(VENV)/.base
 	$(BIN)/fbpick demo
@@ -27,7 +27,7 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-speed accuracy papers tables traveltime fit: $(VENV)/.test
+speed accuracy papers tables traveltime statics fit: $(VENV)/.test
 	$(BIN)/python -m benchmarks.$@ $(ARGS)
 
 clean:

@@ -8,6 +8,7 @@ import resource
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -52,24 +53,30 @@ def _shot_rays(ffids: np.ndarray, lines: int, channels: int) -> Rays:
     return Rays(source, receiver, offset_m, 0 * offset_m, np.repeat(ffids, len(row)), 0 * offset_m)
 
 
-def measure(picks: int) -> str:
-    """A row of the table. Picks have 1 ms of noise, and one in 20 is a period late."""
+def pick_blocks(picks: int) -> Iterator[Observations]:
+    """Picks have 1 ms of noise, and one in 20 is a period late."""
     shots = picks // (_PATCH_LINES * _PATCH_CHANNELS)
     receivers = picks // _PICKS_PER_STATION - shots
     lines = max(round((receivers * _STATION_M / _LINE_M) ** 0.5), _PATCH_LINES)
     channels = max(receivers // lines, _PATCH_CHANNELS)
-    sampler, random, sampling_s = Sampler(), np.random.default_rng(0), 0.0
-    blocks = np.split(np.arange(shots), range(_SHOTS_AT_ONCE, shots, _SHOTS_AT_ONCE))
-    for ffids in blocks:
+    random = np.random.default_rng(0)
+    for ffids in np.split(np.arange(shots), range(_SHOTS_AT_ONCE, shots, _SHOTS_AT_ONCE)):
         rays = _shot_rays(ffids, lines, channels)
         ones = np.ones(len(rays.ffid))
         time_ms = _true_ms(rays) + random.normal(0, ones) + 30 * (random.random(len(ones)) < 0.05)
+        yield Observations(rays, time_ms, ones, ones > 0)
+
+
+def measure(picks: int) -> str:
+    """A row of the table."""
+    sampler, sampling_s = Sampler(), 0.0
+    for block in pick_blocks(picks):
         start = time.process_time()
-        sampler.add(Observations(rays, time_ms, ones, ones > 0))
+        sampler.add(block)
         sampling_s += time.process_time() - start
     start = time.process_time()
     model = fit_model(sampler.sample())
-    fit_s, rays = time.process_time() - start, _shot_rays(blocks[0], lines, channels)
+    fit_s, rays = time.process_time() - start, next(pick_blocks(picks)).rays
     errors_ms = np.abs(model.predict(rays)[0] - _true_ms(rays))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     peak_gb = peak * (1 if sys.platform == "darwin" else 1024) / 1e9

@@ -9,7 +9,8 @@ import numpy as np
 from fbpick.gather import POSITION_COLUMNS, Gather
 from fbpick.segy_fields import TRACE_WORDS
 
-_LAYER_VELOCITIES_M_S = np.array([900.0, 2100.0, 3600.0])
+WEATHERING_M_S, REFRACTOR_M_S = 900.0, 2100.0
+_LAYER_VELOCITIES_M_S = np.array([WEATHERING_M_S, REFRACTOR_M_S, 3600.0])
 _INTERCEPTS_MS = np.array([0.0, 28.0, 95.0])
 _ORIGIN_M = (412_000.0, 5_730_000.0)
 
@@ -40,9 +41,7 @@ def wavelet(time_ms: np.ndarray, hz: float) -> np.ndarray:
 def shots(design: Design) -> Iterator[tuple[Gather, np.ndarray]]:
     """Yield each shot with its true first breaks, which are NaN on dead and noise-only channels."""
     random = np.random.default_rng(design.seed)
-    line, station = np.divmod(np.arange(design.lines * design.stations), design.stations)
-    x, y = station * design.station_m, line * design.line_m
-    static_ms = _weathering_ms(x, y) + random.normal(0, 1.0, len(x))
+    x, y, static_ms = _receivers(design, random)
     # Faults 0, 1 and 2 are dead, noise-only and reversed channels.
     fault = np.floor(3 * random.random(len(x)) / max(design.bad_share, 1e-9))
     for shot in range(design.shots):
@@ -71,6 +70,18 @@ def shots(design: Design) -> Iterator[tuple[Gather, np.ndarray]]:
         yield gather, np.where(is_recorded, first_ms, np.nan)
 
 
+def receiver_statics_ms(design: Design, datum_m: float) -> np.ndarray:
+    """Each channel's true static, with the weathering replaced at the first refractor's velocity.
+
+    A station's delay is half that refractor's intercept plus its own lag, and gives the thickness.
+    """
+    x, y, lag_ms = _receivers(design, np.random.default_rng(design.seed))
+    delay_s = (_INTERCEPTS_MS[1] / 2 + lag_ms) / 1e3
+    thickness_m = delay_s / np.sqrt(WEATHERING_M_S**-2 - REFRACTOR_M_S**-2)
+    below_m = _elevation_m(x, y) - thickness_m - datum_m
+    return -1e3 * (thickness_m / WEATHERING_M_S + below_m / REFRACTOR_M_S)
+
+
 def write_segy(path: Path, gathers: Iterable[Gather], is_ibm: bool = True) -> None:
     """Write gathers as big-endian SEG-Y, with positions in tenths of a metre."""
     import segyio
@@ -95,6 +106,13 @@ def write_segy(path: Path, gathers: Iterable[Gather], is_ibm: bool = True) -> No
                 file.header[index] = {TRACE_WORDS[name].byte: header[name] for name in header}
                 file.trace[index] = trace.copy()  # segyio converts its argument in place
                 index += 1
+
+
+def _receivers(design: Design, random: np.random.Generator) -> tuple[np.ndarray, ...]:
+    """Each channel's x and y, and how late the ground under it makes its arrivals, in ms."""
+    line, station = np.divmod(np.arange(design.lines * design.stations), design.stations)
+    x, y = station * design.station_m, line * design.line_m
+    return x, y, _weathering_ms(x, y) + random.normal(0, 1.0, len(x))
 
 
 def _elevation_m(x: np.ndarray | float, y: np.ndarray | float) -> np.ndarray:

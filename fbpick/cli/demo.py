@@ -1,6 +1,7 @@
 """`fbpick demo`."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -8,9 +9,15 @@ from fbpick.cli import options
 from fbpick.cli.printing import say
 from fbpick.cli.report import describe_findings
 from fbpick.cli.run import describe
+from fbpick.cli.statics import describe_statics
 from fbpick.cli.tables import open_table
 
+if TYPE_CHECKING:
+    from fbpick.io.tables.pick_table import PickTable
+    from fbpick.survey.survey import Survey
+
 _MARK = ".fbpick-demo"
+_DATUM_M = 200.0
 
 
 @click.command(short_help="Make a small survey, pick it, and show the result.")
@@ -25,7 +32,7 @@ _MARK = ".fbpick-demo"
 )
 @options.overwrite_option
 def demo(folder: Path, overwrite: bool) -> None:
-    """Make a small 3D survey with known first breaks, pick it, draw a gather and write a report."""
+    """Make a small 3D survey with known first breaks, pick it, write a report and compute statics."""
     import numpy as np
 
     from fbpick import synthetic
@@ -40,10 +47,9 @@ def demo(folder: Path, overwrite: bool) -> None:
     from fbpick.survey.run import RunOptions, run_survey
     from fbpick.survey.survey import open_survey
 
-    paths = [
-        folder / name for name in ("survey.sgy", "survey.picks.csv", "shot.png", "report.html")
-    ]
-    survey, picks, picture, page = paths
+    names = ("survey.sgy", "survey.picks.csv", "shot.png", "report.html")
+    paths = [folder / name for name in (*names, "statics.csv", "statics.png")]
+    survey, picks, picture, page, statics, statics_picture = paths
     # An earlier demo's files may be replaced freely; a user's own survey.sgy may not.
     for path in paths:
         refuse_existing(path, overwrite or (folder / _MARK).exists())
@@ -73,3 +79,30 @@ def demo(folder: Path, overwrite: bool) -> None:
     assessment = assess([table])
     write_report(assessment, [table], [opened], page)
     say(describe_findings(assessment.findings, page))
+    _statics(table, opened, statics, statics_picture)
+
+
+def _statics(table: "PickTable", survey: "Survey", output: Path, picture: Path) -> None:
+    import numpy as np
+
+    from fbpick import synthetic
+    from fbpick.io.atomic import atomic_path
+    from fbpick.io.tables.statics_table import write_statics
+    from fbpick.qc.statics_result import statics_columns, statics_of, summarise
+    from fbpick.qc.style import save_figures
+    from fbpick.review.statics_picture import statics_figure
+    from fbpick.statics.solve import Choices
+
+    given = Choices(_DATUM_M, synthetic.WEATHERING_M_S, synthetic.REFRACTOR_M_S)
+    solved = statics_of([table], given)
+    summary = summarise(solved, [table])
+    with atomic_path(output) as working:
+        write_statics(statics_columns(solved, [table]), working)
+    save_figures([statics_figure(solved, summary, [table], [survey])], picture)
+    say(describe_statics(summary, output, picture))
+    true_ms = synthetic.receiver_statics_ms(synthetic.Design(), _DATUM_M)
+    error_ms = solved.receivers.static_ms - true_ms
+    say(
+        f"Against the known earth: receiver statics are off by {np.sqrt(np.mean(error_ms**2)):.2f} "
+        f"ms RMS, with a mean of {error_ms.mean():+.2f} ms"
+    )

@@ -19,6 +19,7 @@ from fbpick.cli.report import report
 from fbpick.cli.restore import restore
 from fbpick.cli.run import run
 from fbpick.cli.sample import sample
+from fbpick.cli.statics import statics
 from fbpick.errors import FbpickError
 from fbpick.version import __version__
 
@@ -75,6 +76,7 @@ for command in (
     sample,
     compare,
     export,
+    statics,
     denoise,
     apply,
     restore,

@@ -15,6 +15,16 @@ _FEWEST_DIRECT = 5
 _LEAST_DIRECT_SPAN = 1.25  # over a shorter range of offsets, any wave seems direct
 
 
+class NoRefractionError(CannotFitError):
+    """Nothing in the picks is clearly faster than the weathering."""
+
+    def __init__(self, where: str, weathering_m_s: float) -> None:
+        super().__init__(
+            f"the picks show no refraction: {where} they are not clearly faster than the weathering"
+        )
+        self.weathering_m_s = weathering_m_s
+
+
 def direct_velocity_m_s(picks: Observations, model: Model) -> float | None:
     """The velocity of the nearest picks, where they lie on a line through the shot instant.
 
@@ -57,10 +67,7 @@ def first_refractor_m(
         ends_m[start] = edges_m[start + np.argmin(np.append(is_straight, False))]
     spans = np.where(ends_m - edges_m >= _LEAST_STATIONS * model.spacing_m, ends_m / edges_m, 0)
     if not spans.any():
-        raise CannotFitError(
-            f"the picks show no refraction: over no range of offsets are they clearly faster than "
-            f"the weathering's {weathering_m_s:.0f} m/s"
-        )
+        raise NoRefractionError("over any long range of offsets", weathering_m_s)
     first = np.argmax(spans >= min(_LEAST_SPAN, spans.max()))
     # A stretch that starts a little farther out may reach much farther on the same refractor.
     is_rival = (edges_m >= edges_m[first]) & (edges_m**2 <= edges_m[first] * ends_m[first])

@@ -17,7 +17,12 @@ import numpy as np
 
 from fbpick.statics.delays import delays_at
 from fbpick.statics.inventory import Inventory, Sites
-from fbpick.statics.refractor import LEAST_CONTRAST, direct_velocity_m_s, first_refractor_m
+from fbpick.statics.refractor import (
+    LEAST_CONTRAST,
+    NoRefractionError,
+    direct_velocity_m_s,
+    first_refractor_m,
+)
 from fbpick.traveltime.fit import SPREAD_PER_MEDIAN, CannotFitError, fit_model
 from fbpick.traveltime.model import Model, find_keys
 from fbpick.traveltime.sample import Observations, Sampler
@@ -80,10 +85,7 @@ def solve_statics(stream: Stream, given: Choices) -> Statics:
     sources, receivers = (inventory.sites() for inventory in inventories)
     refractor_m_s = float(np.median(delays_at(model, receivers.places).velocity_m_s))
     if not refractor_m_s > LEAST_CONTRAST * weathering_m_s:
-        raise CannotFitError(
-            f"the picks show no refraction: their {refractor_m_s:.0f} m/s at the offsets used is "
-            f"not clearly above the weathering's {weathering_m_s:.0f} m/s"
-        )
+        raise NoRefractionError("at the offsets used", weathering_m_s)
     datum_m, replacement_m_s = given.datum_m, given.replacement_m_s
     if datum_m is None:
         datum_m = float(np.nanmean(receivers.places[:, 2]))
@@ -104,7 +106,8 @@ def solve_statics(stream: Stream, given: Choices) -> Statics:
         static_ms = -1e3 * (thickness_m / weathering_m_s + below_m / replacement_m_s)
         shot, is_fitted = find_keys(model.shots.keys, sites.keys)
         shift_ms = model.shots.shift_ms[shot] * (is_fitted & is_source)
-        static_ms += _uphole_ms(sites.uphole_ms, sites.depth_m, weathering_m_s) - shift_ms
+        sites = sites._replace(uphole_ms=_uphole_ms(sites.uphole_ms, sites.depth_m, weathering_m_s))
+        static_ms += sites.uphole_ms - shift_ms
         variance = variance + _systematic_variance(model, halves, picks)
         gain = 1e3 * metres_per_ms * abs(1 / weathering_m_s - 1 / replacement_m_s)
         return StationStatics(

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from fbpick.batch import Columns
 from fbpick.errors import InputError
 from fbpick.io.tables.dialect import sniff
 from fbpick.io.tables.text_table import text_blocks
@@ -62,3 +63,16 @@ def read_statics(path: Path) -> dict[str, Stations]:
         kind: Stations(**{name: each[(kinds == kind) & is_named] for name, each in columns.items()})
         for kind in KINDS
     }
+
+
+def write_statics(columns: Columns, path: Path) -> None:
+    """Write CSV, with an empty cell for NaN. Positions keep all their digits, to match the picks'."""
+
+    def cells(name: str) -> list[str]:
+        if name == "kind":
+            return list(columns[name])
+        values = columns[name] + 0.0 if name in ("x", "y", "z") else columns[name].round(2) + 0.0
+        return ["" if np.isnan(v) else np.format_float_positional(v, trim="-") for v in values]
+
+    rows = [list(columns), *zip(*map(cells, columns), strict=True)]
+    path.write_bytes("".join(",".join(row) + "\n" for row in rows).encode())
