@@ -87,7 +87,7 @@ def _three_d(folder: Path) -> Iterator[str]:
 def _field(folder: Path) -> Iterator[str]:
     yield "Survey | Offsets | Misfit, ms | From a straight line before, ms | After, ms"
     for name in ("east-texas-2d", "eubabrunn"):
-        fbpick.run(SHARED / "field" / name / "survey.sgy", path := folder / f"{name}.csv")
+        fbpick.run(SHARED / "field" / name / "survey.sgy", path := folder / f"{name}.csv", passes=2)
         tables = [open_table(path, None, ())]
         summary = summarise(statics_of(tables, Choices()), tables)
         (near, far), scatter = summary["offsets"]["value"], summary["scatter_ms"]

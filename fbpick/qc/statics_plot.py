@@ -56,7 +56,7 @@ def draw_statics(
 ) -> Figure:
     """One sheet, in the survey's unit. `traces` has one trace for each of the shot's rows."""
     figure, unit = style.new_figure(14, 13), summary["length_unit"]
-    ground, fit, gathers = figure.subfigures(3, 1, height_ratios=(2.3, 1, 1.4))
+    ground, fit, gathers = figure.subfigures(3, squeeze=False, height_ratios=(2.3, 1, 1.4)).flat
     datum, weathering, replacement = (
         summary[name]["value"] for name in ("datum", "weathering_velocity", "replacement_velocity")
     )

@@ -16,11 +16,13 @@ from fbpick.statics.refractor import NoRefractionError
 from fbpick.statics.solve import Choices, NeedsVelocityError, Statics, solve_statics
 from fbpick.statics.straightness import scatter_ms
 from fbpick.traveltime.fit import SPREAD_PER_MEDIAN, CannotFitError
+from fbpick.traveltime.rays import station_keys
 from fbpick.traveltime.sample import Observations
 
 _VALUE_NAMES = ("datum", "weathering_velocity", "replacement_velocity", "offsets")
 _MANY_UNPICKED = 0.1  # as a share of the sources, or of the receivers
-_MISTIMED_MS, _MISTIMED_MISFITS = 4.0, 3.0  # a shot is named when its shift passes both
+_FAR_MS, _FAR_MISFITS = 4.0, 3.0  # a shift or a pick is far off when it passes both
+_FEWEST_TO_JUDGE = 4  # picks at a receiver
 _POOR_FIT = 0.25  # the misfit, as a share of the usual delay
 _NAMED_SHOTS = 8
 
@@ -137,7 +139,7 @@ def summarise(statics: Statics, tables: Sequence[PickTable]) -> dict[str, Any]:
         }
     misfit_ms = SPREAD_PER_MEDIAN * float(np.median(abs(statics.misfit_ms[statics.picks.is_good])))
     shift_ms, scatter = statics.sources.shift_ms, scatter_ms(statics)
-    mistimed = np.flatnonzero(abs(shift_ms) > max(_MISTIMED_MS, _MISTIMED_MISFITS * misfit_ms))
+    mistimed = np.flatnonzero(abs(shift_ms) > _limit_ms(misfit_ms))
     summary |= {
         "picks": int(statics.receivers.sites.picks.sum()),
         "misfit_ms": round(misfit_ms, 3),
@@ -148,6 +150,19 @@ def summarise(statics: Statics, tables: Sequence[PickTable]) -> dict[str, Any]:
         ],
     }
     return summary | {"warnings": [*_pick_warnings(tables), *_warnings(statics, summary)]}
+
+
+def _limit_ms(misfit_ms: float) -> float:
+    return max(_FAR_MS, _FAR_MISFITS * misfit_ms)
+
+
+def _unfitted_receivers(statics: Statics, limit_ms: float) -> int:
+    """The fit may take all of a receiver's picks for wild ones, where they jump from its neighbours'."""
+    is_good = statics.picks.is_good
+    keys = station_keys(statics.picks.rays.receiver[is_good])
+    _, receiver, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    far = np.bincount(receiver, abs(statics.misfit_ms[is_good]) > limit_ms)
+    return int(np.sum((far > counts / 2) & (counts >= _FEWEST_TO_JUDGE)))
 
 
 def _spread(values: np.ndarray) -> dict[str, float] | None:
@@ -209,6 +224,11 @@ def _warnings(statics: Statics, summary: dict[str, Any]) -> Iterator[str]:
                 f"The delay is negative at {negative:,} {share}, where the thickness is given as 0. "
                 "The refractor may crop out there, or the picks or the time zero may be early."
             )
+    if unfitted := _unfitted_receivers(statics, _limit_ms(summary["misfit_ms"])):
+        yield (
+            f"Most picks at {unfitted:,} of the receivers are far from the model, so their statics "
+            "may be wrong. Check their positions and picks with fbpick report."
+        )
     delay_ms = float(np.median(statics.receivers.delay_ms))
     if 0 < _POOR_FIT * delay_ms < summary["misfit_ms"]:
         yield (

@@ -30,7 +30,8 @@ def statics_figure(
 
 def _traces(rows: np.ndarray, tables: Sequence[PickTable], surveys: Sequence[Survey]) -> Gather:
     """The traces of some rows. A shot may lie in several gathers or files."""
-    traces, delays_ms = [], []
+    traces: list[np.ndarray] = []
+    delays_ms = []
     held: dict[tuple[int, str, int], int] = {}
     for row in rows_at(tables, rows, ["file", "trace", "ffid", "channel"]).to_pylist():
         table, survey = tables[row["table"]], surveys[row["table"]]

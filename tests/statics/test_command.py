@@ -73,8 +73,15 @@ def test_doubts_are_warned_of(columns):
     table, summary = solve(write(columns), "--set=pick.phase=trough", "--set=pick.shift_ms=2")
     assert np.flatnonzero(np.isnan(table["static_ms"])).tolist() == [25]
     assert table["shift_ms"][6] == pytest.approx(30, abs=2)
-    for words in ("trough", "shift_ms = 2", "FFID 7 (+", "14 of 90", "empty for 1 ", "negative at"):
+    for words in ("trough", "shift_ms = 2", "FFID 7 (+", "14 of 90", "empty for 1 ", "at 1 of the"):
         assert words in " ".join(summary["warnings"])
+
+
+def test_early_picks_are_warned_of_as_negative_delays(columns):
+    columns["time_ms"] -= 40
+    table, summary = solve(write(columns), "--offsets", 100, 600)
+    assert table["delay_ms"].min() < table["thickness"].min() == 0
+    assert "delay is negative" in " ".join(summary["warnings"])
 
 
 @pytest.mark.parametrize(
