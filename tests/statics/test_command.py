@@ -6,9 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import segyio
 
 from benchmarks import near_surface as earth
 from benchmarks.statics import pick_columns
+from fbpick import synthetic
 from tests.support import fbpick
 
 GIVEN = {"datum": 200.0, "weathering-velocity": 800.0, "replacement-velocity": 2300.0}
@@ -110,7 +112,13 @@ def test_a_line_is_drawn_as_a_section():
     assert "Distance along the line" in Path("line.svg").read_text()
 
 
-def test_the_demo_finds_its_own_earth():
+def test_the_demo_finds_its_own_earth_and_its_statics_reach_the_headers():
     text = fbpick("demo", "-o", ".").stderr
     assert float(text.split("statics are off by ")[1].split()[0]) < 1
     assert Path("statics.png").exists()
+    fbpick("apply", "statics.csv", "survey.sgy", "-o", "out.sgy")
+    with segyio.open("out.sgy", ignore_geometry=True) as file:
+        written_ms = file.attributes(101)[:240]
+    assert written_ms == pytest.approx(
+        synthetic.receiver_statics_ms(synthetic.Design(), 200), abs=3
+    )
