@@ -1,6 +1,6 @@
 """Makes a land 3D survey with known first breaks, for the demo, the tests and the benchmarks."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -50,7 +50,7 @@ def shots(design: Design) -> Iterator[tuple[Gather, np.ndarray]]:
         offset = np.hypot(x - source_x, y - source_y)
         first_ms = np.min(_INTERCEPTS_MS + 1e3 * offset[:, None] / _LAYER_VELOCITIES_M_S, axis=1)
         first_ms += static_ms + _weathering_ms(source_x, source_y)
-        traces = _record(design, random, offset, first_ms)
+        traces = record(design, random, offset, first_ms)
         traces[fault == 0] = 0
         traces[fault == 1] = random.normal(0, 10 * design.noise, traces[fault == 1].shape)
         traces[fault == 2] *= -1
@@ -123,14 +123,19 @@ def _weathering_ms(x: np.ndarray | float, y: np.ndarray | float) -> np.ndarray:
     return 10 + 0.6 * (_elevation_m(x, y) - 240)
 
 
-def _record(
-    design: Design, random: np.random.Generator, offset: np.ndarray, first_ms: np.ndarray
+def record(
+    design: Design,
+    random: np.random.Generator,
+    offset: np.ndarray,
+    first_ms: np.ndarray,
+    shape: Callable[[np.ndarray, float], np.ndarray] = wavelet,
 ) -> np.ndarray:
+    """One shot's traces: these first breaks, with later events, ground roll and noise."""
     time_ms, period_ms = np.arange(design.samples) * design.dt_ms, 1e3 / design.hz
 
     def event(arrival_ms: np.ndarray, size: np.ndarray, hz: float = design.hz) -> np.ndarray:
         late_ms = (time_ms - np.maximum(arrival_ms, first_ms)[:, None]).astype(np.float32)
-        return size[:, None] * wavelet(late_ms, hz)
+        return size[:, None] * shape(late_ms, hz)
 
     spreading = 1 / (1 + offset / 120)
     traces = event(first_ms, spreading**1.4)

@@ -1,5 +1,6 @@
 """`fbpick demo`."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -30,9 +31,17 @@ _DATUM_M = 200.0
     show_default=True,
     help="The folder to write to.",
 )
+@click.option(
+    "--raw",
+    type=click.Choice(["vibroseis", "hammer"]),
+    help="Only write a walk-through's field files: SEG-Y and SPS, or SEG-2.",
+)
 @options.overwrite_option
-def demo(folder: Path, overwrite: bool) -> None:
+def demo(folder: Path, raw: str | None, overwrite: bool) -> None:
     """Make a small 3D survey with known first breaks, pick it, write a report and compute statics."""
+    if raw:
+        _write_raw(raw, folder, overwrite)
+        return
     import numpy as np
 
     from fbpick import synthetic
@@ -80,6 +89,25 @@ def demo(folder: Path, overwrite: bool) -> None:
     write_report(assessment, [table], [opened], page)
     say(describe_findings(assessment.findings, page))
     _statics(table, opened, statics, statics_picture)
+
+
+def _write_raw(kind: str, folder: Path, overwrite: bool) -> None:
+    from fbpick.examples import hammer, vibroseis
+    from fbpick.io.atomic import atomic_path, refuse_existing, unwritable
+
+    example = {"hammer": hammer, "vibroseis": vibroseis}[kind]
+    paths = [folder / name for name in example.NAMES]
+    for path in paths:
+        refuse_existing(path, overwrite)
+    with ExitStack() as stack:
+        for path in paths:
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise unwritable(path.parent, error) from None
+        example.write([stack.enter_context(atomic_path(path)) for path in paths])
+    names = dict.fromkeys(Path(name).parts[0] for name in example.NAMES)
+    say(f"Wrote to {folder}: {', '.join(names)}")
 
 
 def _statics(table: "PickTable", survey: "Survey", output: Path, picture: Path) -> None:
