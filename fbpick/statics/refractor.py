@@ -10,6 +10,7 @@ LEAST_CONTRAST = 1.25  # of a refractor's velocity to the weathering's
 _STRAIGHT = 0.12  # a refractor's slowness stays within this share of its mean
 _LEAST_SPAN = 2.0  # its farthest offset over its nearest
 _LEAST_STATIONS = 5  # receiver spacings that it spans
+_MOST_SAG = 2.0  # its departure from a straight line, in spreads of the picks
 _STEPS = 200
 _FEWEST_DIRECT = 5
 _LEAST_DIRECT_SPAN = 1.25  # over a shorter range of offsets, any wave seems direct
@@ -64,6 +65,13 @@ def first_refractor_m(
         means = (time_ms[start + 1 :] - time_ms[start]) / (edges_m[start + 1 :] - edges_m[start])
         highest, lowest = (way.accumulate(slowness[start:]) for way in (np.maximum, np.minimum))
         is_straight = np.maximum(highest - means, means - lowest) < _STRAIGHT * means
+        # Over a long stretch, a slight bend would still shift the intercept by many milliseconds.
+        along_m, later_ms = (
+            edges_m[start + 1 :] - edges_m[start],
+            time_ms[start + 1 :] - time_ms[start],
+        )
+        sag_ms = np.tril(later_ms - means[:, None] * along_m).max(axis=1)
+        is_straight &= sag_ms < _MOST_SAG * np.median(model.misfits_ms)
         ends_m[start] = edges_m[start + np.argmin(np.append(is_straight, False))]
     spans = np.where(ends_m - edges_m >= _LEAST_STATIONS * model.spacing_m, ends_m / edges_m, 0)
     if not spans.any():
