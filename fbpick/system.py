@@ -15,6 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
+_SYNC_FILE_RANGE_WRITE = 2
 _seeking = threading.Lock()
 _ending = threading.Lock()
 _mappings: weakref.WeakKeyDictionary[mmap.mmap, tuple[Path, int]] = weakref.WeakKeyDictionary()
@@ -105,6 +106,24 @@ def sync(descriptor: int) -> None:
     except OSError as error:
         if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):
             raise
+
+
+def start_sync(descriptor: int, start: int, stop: int) -> None:
+    """Have the disk begin on these bytes of a file, so that a later `sync` has less to wait for."""
+    if (sync_file_range := _sync_file_range()) is not None:
+        sync_file_range(descriptor, start, stop - start, _SYNC_FILE_RANGE_WRITE)
+
+
+@functools.cache
+def _sync_file_range() -> Any:
+    """Linux's call that starts writing without waiting for it. `sync` reports any error."""
+    with suppress(ImportError, OSError, AttributeError, TypeError):
+        import ctypes
+
+        call = ctypes.CDLL(None).sync_file_range
+        call.argtypes = (ctypes.c_int, ctypes.c_int64, ctypes.c_int64, ctypes.c_uint)
+        return call
+    return None
 
 
 def replace_durably(working: Path, path: Path) -> None:

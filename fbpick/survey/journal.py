@@ -20,6 +20,8 @@ from fbpick.survey.work import Result
 _FIRST_CHECKPOINT_S = 0.25
 _LONGEST_CHECKPOINT_S = 5.0
 _CHECKED_TAIL_BYTES = 4096
+# The disk writes each block of this size while the next ranges are picked.
+_SENT_BYTES = 8 << 20
 
 
 @dataclass
@@ -53,6 +55,7 @@ class Journal:
         self.progress = Progress({}, {})
         self._began = self._saved = time.monotonic()
         self._saving = threading.RLock()
+        self._sent = 0  # the bytes that the disk has been told to write
         with ExitStack() as held:
             held.enter_context(output_lock(output))
             self.file = os.fdopen(system.open_working(self.path), "r+b", buffering=0)
@@ -87,12 +90,18 @@ class Journal:
         self.progress = progress
         self.file.truncate(progress.size)
         self.file.seek(progress.size)
+        self._sent = progress.size
 
     def write(self, data: Any) -> None:
         """Append bytes."""
         view = memoryview(data).cast("B")
         while view:
             view = view[self.file.write(view) :]
+        size = self.file.tell()
+        if size - self._sent >= _SENT_BYTES:
+            # A block that is still being filled would be written twice.
+            start, self._sent = self._sent, size - size % _SENT_BYTES
+            system.start_sync(self.file.fileno(), start, self._sent)
 
     def advance(self, result: Result) -> None:
         """Count a range whose bytes have been written."""
