@@ -4,6 +4,8 @@ The clock starts after the imports, so the baselines pay no start-up time, while
 """
 
 import mmap
+import os
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -20,6 +22,15 @@ def read_bytes(path: Path, gather_traces: int) -> int:
     with path.open("rb", buffering=0) as file:
         while file.readinto(buffer):
             pass
+    with segyio.open(path, ignore_geometry=True) as file:
+        return file.tracecount
+
+
+def flushed_copy(path: Path, gather_traces: int, copy: str) -> int:
+    """`cp`, and then waiting until the copy is on the disk, as fbpick does for its own."""
+    subprocess.run(["cp", path, copy], check=True)
+    with Path(copy).open("r+b") as file:
+        os.fsync(file.fileno())
     with segyio.open(path, ignore_geometry=True) as file:
         return file.tracecount
 
@@ -53,10 +64,10 @@ def obspy_script(path: Path, gather_traces: int) -> int:
 
 
 if __name__ == "__main__":
-    name, survey, gather_size = sys.argv[1:]
+    name, survey, gather_size, *more = sys.argv[1:]
     if name == "obspy_script":
         from obspy.signal import trigger
         from scipy import signal
     began = time.perf_counter()
-    done = globals()[name](Path(survey), int(gather_size))
+    done = globals()[name](Path(survey), int(gather_size), *more)
     print(done, time.perf_counter() - began)

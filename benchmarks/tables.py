@@ -22,7 +22,7 @@ def main() -> None:
                 ("sample", picks, "-o", sample),
                 ("compare", picks, picks),
             ):
-                rate, peak_mb = run_once(Case(command[0], fbpick(*command), rows))
+                rate, peak_mb, _ = run_once(Case(command[0], fbpick(*command), rows))
                 print(
                     f"| {command[0]} | {rows:,} | {rows / rate:.0f} | {peak_mb:,.0f} |", flush=True
                 )
