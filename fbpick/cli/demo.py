@@ -8,6 +8,7 @@ import click
 
 from fbpick.cli import options
 from fbpick.cli.printing import say
+from fbpick.cli.process import share_compiling
 from fbpick.cli.report import describe_findings
 from fbpick.cli.run import describe
 from fbpick.cli.statics import describe_statics
@@ -67,6 +68,7 @@ def demo(folder: Path, raw: str | None, overwrite: bool) -> None:
         (folder / _MARK).touch()
     except OSError as error:
         raise unwritable(folder, error) from None
+    share_compiling()
     gathers, true_ms = zip(*synthetic.shots(synthetic.Design()), strict=True)
     with atomic_path(survey) as working:
         synthetic.write_segy(working, gathers)

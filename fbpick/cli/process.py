@@ -5,6 +5,8 @@ import os
 import sys
 from contextlib import suppress
 
+import click
+
 OWN_PROCESS = "started as the console script"
 # glibc's M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX.
 _MALLOC_OPTIONS = {-1: 256 << 20, -3: 32 << 20, -8: 1}
@@ -20,6 +22,16 @@ def prepare() -> None:
         with suppress(OSError, AttributeError):
             for option, value in _MALLOC_OPTIONS.items():
                 ctypes.CDLL(None).mallopt(option, value)
+
+
+def share_compiling(threads: int | None = None) -> None:
+    """Until the command ends, let a spare core compile the timing kernels if they are not cached."""
+    from fbpick.kernels.ahead import compiling_ahead
+    from fbpick.system import usable_cores
+
+    context = click.get_current_context()
+    if context.obj == OWN_PROCESS and threads != 1 and usable_cores() > 1:
+        context.with_resource(compiling_ahead("fbpick.picking.timing.coherent.precompile"))
 
 
 def leave(status: int) -> None:

@@ -11,7 +11,7 @@ import click
 from fbpick.cli import options, pipes
 from fbpick.cli.guide_summary import guide_lines
 from fbpick.cli.printing import brief, counted, print_json, progress_bar, say
-from fbpick.cli.process import OWN_PROCESS
+from fbpick.cli.process import OWN_PROCESS, share_compiling
 from fbpick.errors import ConfigError, InputError, OutputError
 from fbpick.evidence import close_call_text
 from fbpick.lobe_agreement import differing_lobes, differing_lobes_text, lobe_of
@@ -108,6 +108,8 @@ def run(
     how["fixed"] = assigned & {
         f"{name}.{key}" for name, table in vars(config).items() for key in vars(table)
     }
+    if config.pick.method == "coherent":
+        share_compiling(how["threads"])
     if how["guide"] and len(paths) > 1:
         how["guide"] = _shared_guidance(how["guide"], paths, config, how["fixed"])
     context = click.get_current_context()

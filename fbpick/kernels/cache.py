@@ -18,6 +18,7 @@ import numba
 from llvmlite import binding
 
 from fbpick.errors import ConfigError
+from fbpick.kernels.ahead import start_compiling_ahead
 from fbpick.system import is_own, is_private, try_lock, user_name
 
 logger = logging.getLogger("fbpick")
@@ -122,6 +123,7 @@ def _load_quickly(dispatcher: Any, stem: Path) -> None:
             if (found := usual_load(signature, context)) is not None:
                 return found
         _announce()
+        start_compiling_ahead()
         return None
 
     cache.load_overload = load

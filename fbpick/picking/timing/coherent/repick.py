@@ -56,7 +56,7 @@ def _pick_windows(
 ) -> Arrivals:
     lines = np.unique(np.searchsorted(windows.traces, recording.lines))
     search = _search(recording, windows, corridor, lines, settings)
-    trials = [_time_lines(windows, search, lines, sign, settings) for sign in settings.polarities]
+    trials = [time_lines(windows, search, lines, sign, settings) for sign in settings.polarities]
     misfits = [_polarity_misfit(trial, settings) for trial in trials]
     found, is_negative = trials[0], np.full(len(windows.traces), settings.polarities[0] < 0)
     if len(trials) > 1:  # each gather's traces vote
@@ -103,9 +103,10 @@ def _search(
     )
 
 
-def _time_lines(
+def time_lines(
     windows: Windows, search: Search, lines: np.ndarray, polarity: float, settings: Settings
 ) -> Timings:
+    """Time the windows of each run of traces in `lines`, for a first lobe of this sign."""
     period, length = settings.period_in(windows.dt_ms), windows.tiles.shape[1]
     found = Timings(*np.zeros((len(Timings._fields), len(windows.traces))))
     parameters = settings.parameters
