@@ -6,6 +6,7 @@ import numpy as np
 
 from fbpick.batch import Columns
 from fbpick.qc.totals import Totals
+from fbpick.spread import spread
 from fbpick.traveltime.fit import fit_model
 from fbpick.traveltime.model import Model, find_keys
 from fbpick.traveltime.rays import Rays
@@ -51,12 +52,6 @@ def group_medians(
     """The median of each of `count` groups; NaN for one with fewer than `fewest` values."""
     sizes = np.bincount(groups, minlength=count)
     return np.where(sizes >= fewest, group_quantiles(groups, values, count), np.nan)
-
-
-def spread(values: np.ndarray) -> float:
-    """A standard deviation that outliers do not inflate; 0 for no values."""
-    values = values[np.isfinite(values)]
-    return 1.4826 * float(np.median(np.abs(values - np.median(values)))) if len(values) else 0.0
 
 
 def trusted(sample: Columns) -> np.ndarray:

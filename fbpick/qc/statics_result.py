@@ -12,10 +12,11 @@ from fbpick.io.tables.pick_table import PickTable
 from fbpick.lobe import followed_lobe
 from fbpick.lobe_agreement import differing_lobes, differing_lobes_text
 from fbpick.qc.observations import read_observations
+from fbpick.spread import misfit_spread
 from fbpick.statics.refractor import NoRefractionError
 from fbpick.statics.solve import Choices, NeedsVelocityError, Statics, solve_statics
 from fbpick.statics.straightness import scatter_ms
-from fbpick.traveltime.fit import SPREAD_PER_MEDIAN, CannotFitError
+from fbpick.traveltime.fit import CannotFitError
 from fbpick.traveltime.rays import station_keys
 from fbpick.traveltime.sample import Observations
 
@@ -137,7 +138,7 @@ def summarise(statics: Statics, tables: Sequence[PickTable]) -> dict[str, Any]:
             "thickness": _spread(stations.thickness_m / unit_m),
             "refractor_velocity": _spread(stations.refractor_m_s / unit_m),
         }
-    misfit_ms = SPREAD_PER_MEDIAN * float(np.median(abs(statics.misfit_ms[statics.picks.is_good])))
+    misfit_ms = misfit_spread(statics.misfit_ms[statics.picks.is_good])
     shift_ms, scatter = statics.sources.shift_ms, scatter_ms(statics)
     mistimed = np.flatnonzero(abs(shift_ms) > _limit_ms(misfit_ms))
     summary |= {

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fbpick.spread import misfit_spread
 from fbpick.statics.delays import delays_at
 from fbpick.statics.inventory import Inventory, Sites
 from fbpick.statics.refractor import (
@@ -23,7 +24,7 @@ from fbpick.statics.refractor import (
     direct_velocity_m_s,
     first_refractor_m,
 )
-from fbpick.traveltime.fit import SPREAD_PER_MEDIAN, CannotFitError, fit_model
+from fbpick.traveltime.fit import CannotFitError, fit_model
 from fbpick.traveltime.model import Model, find_keys
 from fbpick.traveltime.sample import Observations, Sampler
 
@@ -191,4 +192,4 @@ def _systematic_variance(model: Model, halves: list[Model], picks: Observations)
     if not halves:
         return float(bias_ms**2 / 4 + np.mean(model.misfits_ms**2))
     near_ms, far_ms = (delays_at(half, model.stations.places).delay_ms for half in halves)
-    return float(bias_ms**2 + (SPREAD_PER_MEDIAN * np.median(np.abs(near_ms - far_ms))) ** 2) / 4
+    return float(bias_ms**2 + misfit_spread(near_ms - far_ms) ** 2) / 4

@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, lsmr
 from threadpoolctl import threadpool_limits
 
+from fbpick.spread import SPREAD_PER_MEDIAN
 from fbpick.traveltime.equations import Unknowns, pick_equations, prior_equations
 from fbpick.traveltime.layout import Layout, lay_out, neighbour_pairs
 from fbpick.traveltime.model import Model, Shots, Stations, delay_share
@@ -26,7 +27,6 @@ _DOUBTFUL_SHARE = 0.3  # of a good pick's weight
 # The solver's iterations in a round are as many as this many matrix entries allow, within limits.
 _WORK, _FEWEST_ITERATIONS, _MOST_ITERATIONS = 4e7, 30, 150
 _OFFSET_BINS = 8
-SPREAD_PER_MEDIAN = 1.4826
 
 
 class CannotFitError(Exception):

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from fbpick.spread import misfit_spread
+
 _FEWEST_PICKS = 5
 _MUTE_POINTS = 9
 _ROUNDS = 20
-_SPREADS = 3 * 1.4826  # three standard deviations, in median absolute misfits
+_SPREADS = 3  # robust standard deviations that the bounds allow, beyond one period
 
 
 def event_bounds(offset_m: np.ndarray, time_ms: np.ndarray, period_ms: float) -> dict[str, Any]:
@@ -21,10 +23,10 @@ def event_bounds(offset_m: np.ndarray, time_ms: np.ndarray, period_ms: float) ->
     is_placed = np.isfinite(offset_m)
     if is_placed.sum() < _FEWEST_PICKS or not np.ptp(offset_m[is_placed]) > 0:
         middle_ms = np.median(time_ms)
-        reach_ms = period_ms + _SPREADS * np.median(np.abs(time_ms - middle_ms))
+        half_width_ms = period_ms + _SPREADS * misfit_spread(time_ms - middle_ms)
         return {
-            "corridor.min_time_ms": round(float(middle_ms - reach_ms), 2),
-            "corridor.max_time_ms": round(float(middle_ms + reach_ms), 2),
+            "corridor.min_time_ms": round(float(middle_ms - half_width_ms), 2),
+            "corridor.max_time_ms": round(float(middle_ms + half_width_ms), 2),
         }
     offset_m, time_ms = offset_m[is_placed], time_ms[is_placed]
     farthest_m = offset_m.max()
@@ -35,13 +37,13 @@ def event_bounds(offset_m: np.ndarray, time_ms: np.ndarray, period_ms: float) ->
     factors = _cauchy_fit(terms(offset_m), time_ms, period_ms / 2)
     knots_m = farthest_m * np.linspace(0, 1, _MUTE_POINTS) ** 2
     trend_ms = terms(knots_m) @ factors
-    reach_ms = period_ms + _SPREADS * np.median(np.abs(terms(offset_m) @ factors - time_ms))
+    half_width_ms = period_ms + _SPREADS * misfit_spread(terms(offset_m) @ factors - time_ms)
     # Beyond the guide picks a faster refractor may take over, so the top mute rises half as fast.
     beyond_ms = (trend_ms[-1] - trend_ms[-2]) / (knots_m[-1] - knots_m[-2]) * farthest_m
     knots_m = np.append(knots_m, 2 * farthest_m)
     lines_ms = {
-        "corridor.top_mute": np.append(trend_ms, trend_ms[-1] + beyond_ms / 2) - reach_ms,
-        "corridor.bottom_mute": np.append(trend_ms, trend_ms[-1] + beyond_ms) + reach_ms,
+        "corridor.top_mute": np.append(trend_ms, trend_ms[-1] + beyond_ms / 2) - half_width_ms,
+        "corridor.bottom_mute": np.append(trend_ms, trend_ms[-1] + beyond_ms) + half_width_ms,
     }
     return {key: np.c_[knots_m, line].round(6).tolist() for key, line in lines_ms.items()}
 
