@@ -54,6 +54,17 @@ def json_option(what: str) -> Callable[..., Any]:
     return click.option("--json", "as_json", is_flag=True, help=f"Print {what} as JSON on stdout.")
 
 
+def surveys_option(what: str) -> Callable[..., Any]:
+    """`--survey`, for a command that takes several tables and can draw their traces."""
+    return click.option(
+        "--survey",
+        "surveys",
+        multiple=True,
+        type=PATH,
+        help=f"The survey, to draw {what}. Give one for each table, in order.",
+    )
+
+
 def config_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """`--config` and `--set`."""
     command = click.option(

@@ -19,13 +19,7 @@ from fbpick.errors import ConfigError
     type=options.PATH,
     help="The page.  [default: report.html, or none with --json]",
 )
-@click.option(
-    "--survey",
-    "surveys",
-    multiple=True,
-    type=options.PATH,
-    help="The survey, to draw its worst gathers. Give one for each table, in order.",
-)
+@options.surveys_option("its worst gathers")
 @options.config_options
 @options.json_option("the findings")
 @options.overwrite_option

@@ -41,13 +41,7 @@ _VELOCITY = options.Number(10, 50_000)  # the floor refuses km/s
     type=options.PATH,
     help="Also draw the near surface, the misfit and a shot before and after, as PNG, PDF or SVG.",
 )
-@click.option(
-    "--survey",
-    "surveys",
-    multiple=True,
-    type=options.PATH,
-    help="The survey, to draw that shot's traces. Give one for each table, in order.",
-)
+@options.surveys_option("that shot's traces")
 @options.config_options
 @options.json_option("the summary")
 @options.overwrite_option

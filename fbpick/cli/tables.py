@@ -19,17 +19,18 @@ def open_table(
     """A file of picks, read as its run record says but for what `--config` and `--set` change."""
     from fbpick.config.schema import changed_keys, updated
     from fbpick.io.tables.pick_table import open_picks
-    from fbpick.survey.record import read_record, record_path
+    from fbpick.survey.record import has_record, read_record, record_path
 
-    if not (path.name and record_path(path).is_file()):
+    if not has_record(path):
         return open_picks(path, chosen_config(source, assignments))
     from fbpick.config.load import load_config, parse_assignments
 
     config = load_config(record_path(path), changed_keys(load_config(source)))
     config = updated(config, parse_assignments(assignments))
+    recorded = load_config(record_path(path))
     if keeps_output:
-        config = replace(config, output=load_config(record_path(path)).output)
-    table = replace(open_picks(path, config), lobe=lobe_of(load_config(record_path(path)).value))
+        config = replace(config, output=recorded.output)
+    table = replace(open_picks(path, config), lobe=lobe_of(recorded.value))
     return replace(table, evidence=Evidence.read(read_record(path).get("run", {})))
 
 
@@ -40,10 +41,7 @@ def open_beside(
 
     If only the other file lacks a run record, the header bytes that they name are meant for it.
     """
-    from fbpick.survey.record import record_path
-
-    def has_record(table: Path) -> bool:
-        return bool(table.name) and record_path(table).is_file()
+    from fbpick.survey.record import has_record
 
     if other and has_record(path) and not has_record(other):
         return open_table(path, source, assignments, keeps_output=True)
@@ -52,9 +50,9 @@ def open_beside(
 
 def warn_of_guessed_units(table: "PickTable") -> None:
     """Say so where no run record or setting gives a table's units."""
-    from fbpick.survey.record import record_path
+    from fbpick.survey.record import has_record
 
-    if table.is_survey and not record_path(table.path).exists():
+    if table.is_survey and not has_record(table.path):
         unit = table.config.output.time_unit
         say(
             f"Warning: {table.path} has no run record, so its picks are read as output.time_unit = {unit}."

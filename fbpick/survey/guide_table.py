@@ -7,13 +7,12 @@ import numpy as np
 import pyarrow.compute as pc
 
 from fbpick.batch import Columns
-from fbpick.config.load import load_config
 from fbpick.config.schema import Config
 from fbpick.errors import InputError
 from fbpick.gather import IDENTITY_COLUMNS
 from fbpick.io.tables.pick_table import open_picks
 from fbpick.picks import STATUS_NAMES, join_columns
-from fbpick.survey.record import record_path
+from fbpick.survey.record import recorded_config
 
 logger = logging.getLogger("fbpick")
 
@@ -26,8 +25,7 @@ def read_guide(path: Path, config: Config) -> Columns:
 
     An unknown key is NaN, and an unknown file is empty.
     """
-    has_record = bool(path.name) and record_path(path).is_file()
-    table = open_picks(path, load_config(record_path(path)) if has_record else config)
+    table = open_picks(path, recorded_config(path, config))
     parts: list[Columns] = []
     has_manual, count, unsure = False, 0, 0
     for block in table.blocks_as_stated([*IDENTITY_COLUMNS, "time_ms", "file", "flags"]):

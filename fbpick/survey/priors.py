@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from fbpick.config.load import load_config
 from fbpick.config.schema import Config
 from fbpick.errors import InputError, unreadable
 from fbpick.io.atomic import refuse_input_as_output
@@ -16,7 +15,7 @@ from fbpick.lobe_agreement import lobe_of
 from fbpick.qc.observations import read_observations
 from fbpick.survey.outputs import TABLE_SUFFIXES
 from fbpick.survey.passes import Origin
-from fbpick.survey.record import record_path
+from fbpick.survey.record import recorded_config
 from fbpick.traveltime.rays import Rays
 from fbpick.traveltime.sample import Observations
 
@@ -51,8 +50,7 @@ def _folder_tables(folder: Path) -> list[Path]:
 
 
 def _opened(path: Path) -> PickTable:
-    record = record_path(path)
-    table = open_picks(path, load_config(record) if record.is_file() else Config())
+    table = open_picks(path, recorded_config(path, Config()))
     table.require(("source_x", "receiver_x"), "--prior")
     return table
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fbpick.config.like import RECORD_SUFFIX
-from fbpick.config.load import RECORD_FORMAT, read_toml
+from fbpick.config.load import RECORD_FORMAT, load_config, read_toml
 from fbpick.config.schema import Config, as_tables
 from fbpick.config.side_files import side_files, with_paths
 from fbpick.errors import ConfigError
@@ -22,6 +22,16 @@ from fbpick.survey.survey import Survey
 def record_path(output: Path) -> Path:
     """Where an output's record goes."""
     return output.with_name(output.name + RECORD_SUFFIX)
+
+
+def has_record(output: Path) -> bool:
+    """Whether a record lies beside a file. A path such as `.` has no name to put one under."""
+    return bool(output.name) and record_path(output).is_file()
+
+
+def recorded_config(output: Path, otherwise: Config) -> Config:
+    """The settings that a file was written with, where it has a record."""
+    return load_config(record_path(output)) if has_record(output) else otherwise
 
 
 def write_record(output: Path, config: Config, summary: Summary, digests: dict[str, Any]) -> None:

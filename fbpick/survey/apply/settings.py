@@ -6,7 +6,7 @@ from typing import Any
 
 from fbpick.config.load import load_config
 from fbpick.config.schema import Config, changed_keys, updated
-from fbpick.survey.record import read_record, record_path
+from fbpick.survey.record import has_record, read_record, record_path
 
 # These describe one file's bytes. Forced on another file, they would misplace its headers.
 _FRAMING = ("container", "byte_order", "sample_format", "samples", "dt_ms")
@@ -14,8 +14,7 @@ _FRAMING = ("container", "byte_order", "sample_format", "samples", "dt_ms")
 
 def recorded_run(path: Path) -> dict[str, Any]:
     """The `[run]` table of the record beside a file; empty where there is none."""
-    has_record = bool(path.name) and record_path(path).is_file()
-    return read_record(path).get("run", {}) if has_record else {}
+    return read_record(path).get("run", {}) if has_record(path) else {}
 
 
 def settings_for(table: Path, survey: Path, source: str | None, changes: dict[str, Any]) -> Config:
