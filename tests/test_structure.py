@@ -15,6 +15,7 @@ from tests.support import ROOT, fbpick
 # Each folder may import those before it. The modules at the top come first, but for the API.
 LAYERS = (
     "kernels",
+    "examples",
     "traveltime",
     "statics",
     "config",
@@ -40,6 +41,12 @@ def test_imports_point_one_way():
             if isinstance(node, ast.ImportFrom) and node.module.startswith("fbpick."):
                 layer = node.module.split(".")[1]
                 assert layer in allowed or layer not in LAYERS, f"{path} imports {node.module}"
+
+
+def test_the_architecture_page_lists_every_folder_in_order():
+    page = (ROOT / "docs/architecture.md").read_text().split("## Folders")[1].split("\n## ")[0]
+    assert re.findall(r"(?m)^\| `(\w+)", page) == list(reversed(LAYERS))
+    assert {path.parent.name for path in ROOT.glob("fbpick/*/__init__.py")} == {*LAYERS} - {"api"}
 
 
 def defines_compiled_code(tree):

@@ -18,7 +18,7 @@ from fbpick.lobe_agreement import differing_lobes, differing_lobes_text, lobe_of
 
 if TYPE_CHECKING:
     from fbpick.config.schema import Config
-    from fbpick.survey.guidance import Guidance
+    from fbpick.survey.guide.guidance import Guidance
     from fbpick.survey.summary import Summary
 
 
@@ -153,7 +153,7 @@ def run(
 def _shared_guidance(
     table: Path, paths: list[Path], config: "Config", fixed: set[str]
 ) -> "Guidance":
-    from fbpick.survey.guidance import guide_inputs
+    from fbpick.survey.guide.guidance import guide_inputs
 
     if any(map(pipes.is_pipe, paths)):
         raise ConfigError("--guide cannot learn from a pipe among other inputs. Save it to a file.")

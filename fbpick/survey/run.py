@@ -19,12 +19,12 @@ from fbpick.io import atomic
 from fbpick.io.locks import survey_lock
 from fbpick.survey import record, resume
 from fbpick.survey.cluster import on_cluster
-from fbpick.survey.first_pass import FirstPass, suggestion
-from fbpick.survey.guidance import Guidance, learn_guidance
+from fbpick.survey.guide.guidance import Guidance, learn_guidance
+from fbpick.survey.guide.marks import Marks
 from fbpick.survey.journal import Journal, Progress
-from fbpick.survey.marks import Marks
 from fbpick.survey.outputs import Output, output_class
-from fbpick.survey.passes import Revision
+from fbpick.survey.passes.first_pass import FirstPass, suggestion
+from fbpick.survey.passes.revision import Revision
 from fbpick.survey.reorder import ReorderedOutput
 from fbpick.survey.schedule import available_threads, on_cores
 from fbpick.survey.summary import Summary, reported_parameters, status_table
@@ -70,7 +70,9 @@ def run_survey(
         )
     tables = []
     if options.prior:
-        from fbpick.survey.priors import open_priors  # it loads Arrow, which other runs do not
+        from fbpick.survey.passes.priors import (
+            open_priors,  # it loads Arrow, which other runs do not
+        )
 
         tables = open_priors(options.prior, target)
     survey = open_survey(path, config)

@@ -13,8 +13,8 @@ from fbpick.gather import MAX_GATHER_TRACES
 from fbpick.io.seismic.index import Selection
 from fbpick.io.seismic.source import Source
 from fbpick.picks import STATUS_NAMES, Picks
-from fbpick.survey.marks import NO_MARKS, Marks, with_marks
-from fbpick.survey.passes import Revision
+from fbpick.survey.guide.marks import NO_MARKS, Marks, with_marks
+from fbpick.survey.passes.revision import Revision
 from fbpick.survey.survey import Survey
 
 Encoder = Callable[[Source, Batch, Picks], bytes]

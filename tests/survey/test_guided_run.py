@@ -11,7 +11,8 @@ from fbpick import synthetic
 from fbpick.errors import InputError, OutputError
 from fbpick.io.seismic import source
 from fbpick.picking.guide import habit
-from fbpick.survey import guidance, schedule
+from fbpick.survey import schedule
+from fbpick.survey.guide import guidance
 from tests.support import TABLE_FORMS, read_table
 from tests.support import fbpick as command
 

@@ -14,7 +14,7 @@ from fbpick.config.schema import Config, changed_keys, updated
 from fbpick.errors import InputError, unreadable
 from fbpick.evidence import Evidence
 from fbpick.io.seismic.source import Source
-from fbpick.survey.marks import Marks
+from fbpick.survey.guide.marks import Marks
 from fbpick.survey.survey import Survey, open_survey
 
 if TYPE_CHECKING:
@@ -72,8 +72,8 @@ def learn_guidance(
     """Read the guide and learn from it. Keys in `fixed`, or not at their defaults, stay."""
     from fbpick.picking.guide.habit import learn_habit
     from fbpick.picking.settings import Settings
-    from fbpick.survey.guide_match import match_rows
-    from fbpick.survey.guide_table import read_guide
+    from fbpick.survey.guide.match import match_rows
+    from fbpick.survey.guide.table import read_guide
 
     owners = {s.layout.path.resolve(): (survey, s) for survey in surveys for s in survey.sources}
     places = list(owners.values())

@@ -7,7 +7,7 @@ import numpy as np
 
 from fbpick.batch import Batch
 from fbpick.picks import Picks
-from fbpick.survey.passes import with_gathers_changed
+from fbpick.survey.passes.revision import with_gathers_changed
 
 if TYPE_CHECKING:
     from fbpick.picking.settings import Settings

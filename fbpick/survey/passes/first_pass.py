@@ -9,7 +9,7 @@ import numpy as np
 from fbpick.config.schema import Config
 from fbpick.survey.journal import Journal, Progress
 from fbpick.survey.outputs import Output
-from fbpick.survey.passes import FirstPassEncoder, Origin, Revision, decode_first_pass
+from fbpick.survey.passes.revision import FirstPassEncoder, Origin, Revision, decode_first_pass
 from fbpick.survey.summary import status_table
 from fbpick.survey.survey import Survey
 from fbpick.traveltime.rays import Frame, rays_of
@@ -67,7 +67,7 @@ class FirstPass(Output):
                 yield None
 
     def _fit_with_tables(self, config: Config) -> "Model":
-        from fbpick.survey.priors import picks_nearby, warn_of_other_lobe
+        from fbpick.survey.passes.priors import picks_nearby, warn_of_other_lobe
         from fbpick.traveltime.fit import CannotFitError, fit_model
 
         # Taking a sample thins its sampler, so the one for the fit is filled anew.

@@ -14,7 +14,7 @@ from fbpick.io.tables.pick_table import PickTable, open_picks
 from fbpick.lobe_agreement import lobe_of
 from fbpick.qc.observations import read_observations
 from fbpick.survey.outputs import TABLE_SUFFIXES
-from fbpick.survey.passes import Origin
+from fbpick.survey.passes.revision import Origin
 from fbpick.survey.record import recorded_config
 from fbpick.traveltime.rays import Rays
 from fbpick.traveltime.sample import Observations
