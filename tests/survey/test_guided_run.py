@@ -13,6 +13,7 @@ from fbpick.io.seismic import source
 from fbpick.picking.guide import habit
 from fbpick.survey import schedule
 from fbpick.survey.guide import guidance
+from fbpick.survey.guide.table import read_guide
 from tests.support import TABLE_FORMS, read_table
 from tests.support import fbpick as command
 
@@ -109,6 +110,8 @@ def test_any_form_of_the_guide_gives_the_same_picks(wanted):
         ("trace,time_ms,status\n3,50,bad", "status 'bad'"),
         ("trace,time_ms\n3,", "Fill in time_ms"),
         ("trace,time_ms,status\n3,50,doubtful", "no row has a good pick"),
+        ("trace,time_ms,status,flags\n3,50,doubtful,manual", "no row has a good pick"),
+        ("trace,time_ms,status\n2,50,good\n3,50,none", "trace 3 has a time, but the status none"),
     ],
 )
 def test_bad_rows_are_refused(text, message):
@@ -117,6 +120,13 @@ def test_bad_rows_are_refused(text, message):
     with pytest.raises(InputError, match=f"mine.csv: .*{message}"):
         guided("a.csv")
     assert not Path("a.csv").exists()
+
+
+def test_a_manual_pick_in_doubt_does_not_guide(caplog):
+    rows = ("1,40,doubtful,", "2,45,good,manual", "3,50,doubtful,manual", "4,,none,manual")
+    Path("mine.csv").write_text("\n".join(["trace,time_ms,status,flags", *rows, ""]))
+    assert read_guide(Path("mine.csv"), fbpick.load_config(None))["trace"].tolist() == [2, 4]
+    assert "1 doubtful or interpolated rows do not guide" in caplog.text
 
 
 def test_the_guide_is_never_overwritten(wanted):

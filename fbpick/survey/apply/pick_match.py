@@ -15,9 +15,10 @@ from fbpick.io.seismic.digest import sample_digest
 from fbpick.io.seismic.geometry import PLAN_COLUMNS
 from fbpick.io.seismic.layout import Layout
 from fbpick.io.tables.pick_table import PickTable, stored_name
+from fbpick.io.tables.stated import row_name
 from fbpick.picks import Flag
 from fbpick.qc.database import Database
-from fbpick.survey.apply.pick_rows import pick_rows, row_name
+from fbpick.survey.apply.pick_rows import pick_rows
 from fbpick.survey.apply.settings import recorded_run
 from fbpick.survey.apply.write import Request
 from fbpick.survey.survey import Survey

@@ -11,19 +11,13 @@ from fbpick.errors import InputError, did_you_mean
 from fbpick.gather import IDENTITY_COLUMNS
 from fbpick.io.seismic.geometry import PLAN_COLUMNS
 from fbpick.io.tables.pick_table import PickTable
-from fbpick.picks import FLAG_NAMES, FLAG_TYPE, STATUS_NAMES, Flag, Status
+from fbpick.io.tables.stated import STATED_STATUSES, TIME_WITHOUT_PICK, row_name
+from fbpick.picks import FLAG_NAMES, FLAG_TYPE, Flag, Status
 
 _NAMES = (*IDENTITY_COLUMNS, "file", *PLAN_COLUMNS, "offset", "time_ms", "snr_db", "flags")
-_STATED = (*STATUS_NAMES, "rejected", "")
+_STATED = (*STATED_STATUSES, "")
 _REJECTED, _UNSTATED = _STATED.index("rejected"), _STATED.index("")
 _LARGEST_SNR_DB = 500
-
-
-def row_name(trace: int | None, ffid: int | None, channel: int | None) -> str:
-    """A row as its table identifies it."""
-    named = zip(("trace", "FFID", "channel"), (trace, ffid, channel), strict=True)
-    parts = [f"{name} {value}" for name, value in named if value is not None]
-    return f"the row for {', '.join(parts)}" if parts else "a row"
 
 
 def pick_rows(table: PickTable) -> Iterator[Any]:
@@ -49,10 +43,7 @@ def _coded(table: PickTable, block: Any) -> Any:
     stated = np.array([_place(table, "status", text, _STATED) for text in texts])[index]
     texts, index = _distinct(block["flags"])
     flags = np.array([_flag_bits(table, text) for text in texts], FLAG_TYPE)[index]
-    refuse(
-        (stated == Status.NONE) & np.isfinite(time_ms),
-        "has a time, but the status none. Empty the time, or change the status to good.",
-    )
+    refuse((stated == Status.NONE) & np.isfinite(time_ms), TIME_WITHOUT_PICK)
     refuse(np.abs(snr_db) > _LARGEST_SNR_DB, "has an impossible snr_db. Correct it, or empty it.")
     has_pick = np.isfinite(time_ms) & (stated != _REJECTED)
     status = np.where(has_pick, np.where(stated == _UNSTATED, Status.GOOD, stated), Status.NONE)

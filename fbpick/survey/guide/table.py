@@ -11,13 +11,13 @@ from fbpick.config.schema import Config
 from fbpick.errors import InputError
 from fbpick.gather import IDENTITY_COLUMNS
 from fbpick.io.tables.pick_table import open_picks
-from fbpick.picks import STATUS_NAMES, join_columns
+from fbpick.io.tables.stated import STATED_STATUSES, TIME_WITHOUT_PICK, row_name
+from fbpick.picks import join_columns
 from fbpick.survey.record import recorded_config
 
 logger = logging.getLogger("fbpick")
 
 MOST_GUIDE_ROWS = 1_000_000
-_STATUSES = (*STATUS_NAMES, "rejected")
 
 
 def read_guide(path: Path, config: Config) -> Columns:
@@ -27,21 +27,26 @@ def read_guide(path: Path, config: Config) -> Columns:
     """
     table = open_picks(path, recorded_config(path, config))
     parts: list[Columns] = []
-    has_manual, count, unsure = False, 0, 0
+    has_manual, count, unsure, unsure_manual = False, 0, 0, 0
     for block in table.blocks_as_stated([*IDENTITY_COLUMNS, "time_ms", "file", "flags"]):
         status, flags = (pc.fill_null(block[name], "") for name in ("status", "flags"))
         status = pc.utf8_lower(pc.utf8_trim_whitespace(status))
-        if odd := set(pc.unique(status).to_pylist()) - {*_STATUSES, ""}:
+        if odd := set(pc.unique(status).to_pylist()) - {*STATED_STATUSES, ""}:
             raise InputError(
-                f"{path}: a row has the status {min(odd)!r}, not one of {', '.join(_STATUSES)}. "
+                f"{path}: a row has the status {min(odd)!r}, not one of {', '.join(STATED_STATUSES)}. "
                 "Correct it, or leave it empty."
             )
         is_manual = pc.match_substring(flags, "manual").to_numpy()
         is_rejected = pc.equal(status, "rejected").to_numpy()
         is_timed = pc.is_valid(block["time_ms"]).to_numpy()
         is_unsure = pc.match_substring_regex(status, "doubtful|interpolated").to_numpy()
-        is_marked = is_manual | is_rejected
-        has_manual, unsure = has_manual or is_manual.any(), unsure + (is_unsure & is_timed).sum()
+        if (is_ambiguous := is_timed & pc.equal(status, "none").to_numpy()).any():
+            row = (block[name][int(is_ambiguous.argmax())].as_py() for name in IDENTITY_COLUMNS)
+            raise InputError(f"{path}: {row_name(*row)} {TIME_WITHOUT_PICK}")
+        is_marked = is_manual & ~is_unsure | is_rejected
+        has_manual = has_manual or is_manual.any()
+        unsure += (is_unsure & is_timed).sum()
+        unsure_manual += (is_unsure & is_timed & is_manual).sum()
         is_kept = is_timed & ~is_unsure
         count += is_kept.sum()
         # A large table is read to its end, since its manual rows may come last.
@@ -58,13 +63,13 @@ def read_guide(path: Path, config: Config) -> Columns:
     rows = join_columns(parts)
     is_marked = rows.pop("is_marked")
     if has_manual:
-        return {name: column[is_marked] for name, column in rows.items()}
-    if count > MOST_GUIDE_ROWS:
+        rows, unsure = {name: column[is_marked] for name, column in rows.items()}, unsure_manual
+    elif count > MOST_GUIDE_ROWS:
         raise InputError(
             f"{path}: it has {count:,} picks, and a guide may have {MOST_GUIDE_ROWS:,}. Keep only "
             "the rows that you picked or corrected."
         )
-    if not len(is_marked):
+    if not len(rows["time_ms"]):
         raise InputError(
             f"{path}: no row has a good pick or the status rejected. Fill in time_ms first."
         )
