@@ -73,6 +73,7 @@ def _around(values: np.ndarray, lines: np.ndarray) -> np.ndarray:
 
 
 def is_recorded(recording: Recording, time_ms: np.ndarray) -> np.ndarray:
+    """Whether each time lies within its trace's record, and within the bounds on picks."""
     batch = recording.batch
     start_ms = np.fmax(batch.headers["delay_ms"], recording.earliest_ms)
     end_ms = np.fmin(batch.headers["delay_ms"] + batch.samples * batch.dt_ms, recording.latest_ms)
@@ -128,7 +129,7 @@ def _measured(
 ) -> tuple[Arrivals, Graded]:
     """Time the wanted traces in a narrow corridor, with a few neighbours to stack."""
     half_ms = settings.parameters.prior.half_width * settings.period_ms
-    centre_ms = prior.time_ms - phase_delay_ms(settings) - settings.config.pick.shift_ms
+    centre_ms = prior.time_ms - _phase_delay_ms(settings) - settings.config.pick.shift_ms
     is_read = (_around(is_wanted * 1.0, recording.lines) > 0) & np.isfinite(centre_ms)
     settings = settings.but(
         {"corridor.shape": "refraction", "corridor.repick": True, "corridor.width_ms": 2 * half_ms}
@@ -138,7 +139,7 @@ def _measured(
     return arrivals, grade(recording.flagged(arrivals.flags), corridor, arrivals, settings)
 
 
-def phase_delay_ms(settings: Settings) -> float:
+def _phase_delay_ms(settings: Settings) -> float:
     """How long the picked phase of a sinusoid follows the arrival time."""
     pick = settings.config.pick
     if pick.phase == "onset":

@@ -14,6 +14,7 @@ _MOST_SAG = 2.0  # its departure from a straight line, in spreads of the picks
 _STEPS = 200
 _FEWEST_DIRECT = 5
 _LEAST_DIRECT_SPAN = 1.25  # over a shorter range of offsets, any wave seems direct
+_MOST_DIRECT_POWER = 0.25  # the largest p, in velocity ~ offset^p, that counts as direct
 
 
 class NoRefractionError(CannotFitError):
@@ -46,9 +47,8 @@ def direct_velocity_m_s(picks: Observations, model: Model) -> float | None:
         np.median([distance_m[at], 1e3 * distance_m[at] / time_ms[at]], axis=1)
         for at in (is_nearer, ~is_nearer)
     )
-    is_direct = far_m > _LEAST_DIRECT_SPAN * near_m and far_m_s / near_m_s < (far_m / near_m) ** (
-        1 / 4
-    )
+    span = far_m / near_m
+    is_direct = span > _LEAST_DIRECT_SPAN and far_m_s / near_m_s < span**_MOST_DIRECT_POWER
     return float(far_m_s) if is_direct else None
 
 

@@ -182,7 +182,7 @@ def _fit_halves(picks: Observations) -> list[Model]:
 
 
 def _systematic_variance(model: Model, halves: list[Model], picks: Observations) -> float:
-    """In ms²: what more picks would not lessen.
+    """The variance of a delay, in ms², that more picks would not reduce.
 
     One flat refractor would give the same delays from near and far offsets, so half their difference
     measures how far the ground is from that. A bias in the picks is shared by a ray's two ends.

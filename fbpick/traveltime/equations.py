@@ -28,7 +28,7 @@ class Unknowns(NamedTuple):
 
     @classmethod
     def of(cls, layout: Layout) -> "Unknowns":
-        """For a layout."""
+        """Lay the kinds end to end, in the order of the fields."""
         layers = len(layout.knots_m) - 1
         sizes = (
             len(layout.curve_offsets_m),

@@ -1,7 +1,7 @@
 """Fits the model by iteratively reweighted least squares, each round solved by LSMR.
 
-Picks get Geman-McClure weights, `1 / (1 + (r / 4 s)^2)^2`
-for a misfit `r` and a robust spread `s`, so that those on another lobe count for little.
+Picks get Geman-McClure weights, `1 / (1 + (r / (4 s))^2)^2` for a misfit `r` and a robust spread `s`,
+so that those on another lobe count for little.
 """
 
 from dataclasses import replace

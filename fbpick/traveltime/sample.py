@@ -26,39 +26,39 @@ class Observations(NamedTuple):
 
 
 class Sampler:
-    """Reservoir sampling: each pick draws a seeded lot, and the lowest lots are kept."""
+    """Reservoir sampling: each pick draws a seeded random number, and the lowest draws are kept."""
 
     def __init__(self) -> None:
         self._random = np.random.default_rng(0)
         self._parts: list[Observations] = []
-        self._lots: list[np.ndarray] = []
+        self._draws: list[np.ndarray] = []
         self._highest = 1.0
 
     def add(self, picks: Observations) -> None:
         """Offer some picks. Those with no time or no positions are passed over."""
-        lots = self._random.random(len(picks.time_ms))
-        is_kept = (lots < self._highest) & np.isfinite(picks.time_ms) & picks.rays.is_known
+        draws = self._random.random(len(picks.time_ms))
+        is_kept = (draws < self._highest) & np.isfinite(picks.time_ms) & picks.rays.is_known
         self._parts.append(picks.chosen(is_kept))
-        self._lots.append(lots[is_kept])
-        if sum(map(len, self._lots)) > 1.5 * _MOST_PICKS:
+        self._draws.append(draws[is_kept])
+        if sum(map(len, self._draws)) > 1.5 * _MOST_PICKS:
             self._keep(_MOST_PICKS)
 
     def sample(self) -> Observations | None:
         """About 24 picks for each station, or all of a small survey's; None if there are none."""
-        if not sum(map(len, self._lots)):
+        if not sum(map(len, self._draws)):
             return None
         rays = self._keep(_MOST_PICKS).rays
         stations = len(np.unique(rays.shot_keys)) + len(np.unique(station_keys(rays.receiver)))
         return self._keep(max(_PICKS_PER_STATION * stations, _FEWEST_PICKS))
 
     def _keep(self, count: int) -> Observations:
-        lots, parts = np.concatenate(self._lots), self._parts
-        if len(lots) > count:
-            self._highest = np.partition(lots, count)[count]
+        draws, parts = np.concatenate(self._draws), self._parts
+        if len(draws) > count:
+            self._highest = np.partition(draws, count)[count]
         parts = [
-            part.chosen(own < self._highest) for part, own in zip(parts, self._lots, strict=True)
+            part.chosen(own < self._highest) for part, own in zip(parts, self._draws, strict=True)
         ]
         rays = Rays(*map(np.concatenate, zip(*(part.rays for part in parts), strict=True)))
         columns = (np.concatenate([part[index] for part in parts]) for index in range(1, 4))
-        self._parts, self._lots = [Observations(rays, *columns)], [lots[lots < self._highest]]
+        self._parts, self._draws = [Observations(rays, *columns)], [draws[draws < self._highest]]
         return self._parts[0]

@@ -125,7 +125,7 @@ def _guided_gathers(
     # One pick of each shot is looked up first; a file with a single FFID may still have many gathers.
     shots = np.sort(np.unique(np.c_[picks["source"], picks["ffid"]], axis=0, return_index=True)[1])
     count = 0
-    for row in (*_spread(shots), *_spread(np.arange(len(keys)))):
+    for row in (*_evenly_spaced(shots), *_evenly_spaced(np.arange(len(keys)))):
         if is_seen[row] or count == _MOST_GATHERS:
             continue
         (survey, source), trace = places[picks["source"][row]], int(picks["trace"][row])
@@ -144,7 +144,7 @@ def _guided_gathers(
         yield batch, np.where(is_guided, picks["time_ms"][at], np.nan)
 
 
-def _spread(rows: np.ndarray) -> np.ndarray:
+def _evenly_spaced(rows: np.ndarray) -> np.ndarray:
     return rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_GATHERS)).round().astype(int)]
 
 
