@@ -9,7 +9,7 @@ demo: $(VENV)/.base
 	$(BIN)/fbpick demo
 
 test: $(VENV)/.test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 # The oldest releases have wheels only for the oldest Python: make test-lowest PYTHON=python3.11
 test-lowest: $(LOWEST)/.installed
