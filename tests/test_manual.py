@@ -74,7 +74,7 @@ def test_hammer_records_become_the_true_velocities():
     assert np.mean(np.abs(error_ms) <= 2) > 0.99
     report = json.loads(fbpick("report", "line.csv", "--json").stdout)
     assert [(shot["ffid"], round(shot["shift_ms"])) for shot in report["timing_errors"]] == [(5, 6)]
-    assert {shot["ffid"] for shot in report["geometry_errors"]} <= {11}
+    assert report["geometry_errors"] == []
     slowest, *_, fastest = (layer["velocity"] for layer in report["refractors"])
     assert (slowest, fastest) == pytest.approx((500, 2000), rel=0.1)
 

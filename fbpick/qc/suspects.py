@@ -14,7 +14,7 @@ from fbpick.spread import spread
 _OVER_SHOTS, _OVER_GROUND, _OVER_PICKS, _SHARE_OF_TIME = 5.0, 4.0, 4.0, 0.01
 # A station is misplaced if its picks scatter this much more than usual, and moving it cures that.
 _OVER_USUAL_SCATTER = 3.0
-_CURED_SHARE = 0.4
+_CURED_SHARE, _WORSE_CURED_SHARE = 0.4, 0.6
 _FEWEST_TO_LOCATE = 10
 _MOST_LOCATED = 200
 _FAULTY_SHARE = 0.5
@@ -75,11 +75,15 @@ def misplaced(
         north = np.nan_to_num(others["y"][other[rows]] - stations["y"][station])
         time_ms = residuals.misfit_ms[rows] + residuals.curve_ms(residuals.distance[rows])
         x, y, left_ms = _best_place(residuals, east, north, time_ms)
+        # A false move can fit half the picks over a dipping refractor, so the worse half must
+        # improve too.
+        worse_ms = np.quantile(np.abs(residuals.misfit_ms[rows]), 0.75)
         # Slow or fast ground also scatters a receiver's picks, but the model explains that. It is no
         # test for a shot, whose many picks can bend the model.
         unmoved_ms = np.inf if are_shots else np.median(np.abs(residuals.model_misfit_ms[rows]))
         if (
-            left_ms < min(_CURED_SHARE * scatter_ms[station], unmoved_ms)
+            np.median(left_ms) < min(_CURED_SHARE * scatter_ms[station], unmoved_ms)
+            and np.quantile(left_ms, 0.75) < _WORSE_CURED_SHARE * worse_ms
             and np.hypot(x, y) > spacing / 2
         ):
             moves.append(Move(int(station), x, y, float(scatter_ms[station])))
@@ -88,8 +92,8 @@ def misplaced(
 
 def _best_place(
     residuals: Residuals, east: np.ndarray, north: np.ndarray, time_ms: np.ndarray
-) -> tuple[float, float, float]:
-    """Search ever finer grids, starting with one over the whole spread."""
+) -> tuple[float, float, np.ndarray]:
+    """The move and each pick's misfit there, from ever finer grids over the whole spread."""
     x, y, reach = (
         float(np.median(east)),
         float(np.median(north)),
@@ -105,7 +109,7 @@ def _best_place(
         sizes_ms = np.abs(rest_ms - np.median(rest_ms, axis=1, keepdims=True))
         best = int(np.argmin(sizes_ms.mean(axis=1)))
         x, y, reach = float(xs[best, 0]), float(ys[best, 0]), reach / 2.5
-    return x, y, float(np.median(sizes_ms[best]))
+    return x, y, sizes_ms[best]
 
 
 def faulty(receivers: Columns, fault: str) -> np.ndarray:
