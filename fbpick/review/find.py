@@ -123,7 +123,9 @@ def rows_for(
     is_folder: bool,
 ) -> list[Columns]:
     """The table's columns for each gather's file names and headers, empty where it has no row."""
-    joined = join_keys(["trace", "ffid", "channel", *["file"] * is_folder], table, "auto")
+    # Rows that name another file are dropped below, so `trace` holds in any table that has `file`.
+    has_file = is_folder or "file" in table.names
+    joined = join_keys(["trace", "ffid", "channel", *["file"] * has_file], table, "auto")
     keys = [key for key in joined if key != "file"]
     wanted = np.unique(np.concatenate([headers[keys[0]] for _, headers in gathers]))
     files = {name for own_files, _ in gathers for name in own_files}

@@ -67,6 +67,12 @@ def overlaid_gathers(
         else None
     )
     references = rows_for(reference, gathers, ["time_ms"], survey.is_folder) if reference else None
+    if reference and not any(rows["is_listed"].any() for rows in references or ()):
+        logging.getLogger("fbpick").warning(
+            "%s: no row is of the drawn gathers, so no reference pick is drawn. Choose other "
+            "gathers, or check that it is of this survey and that any file column names it.",
+            reference.path,
+        )
     for index, ((source, trace), remark) in enumerate(places):
         batch, files = survey.gather_at(source, trace)
         ffid, overlay = batch.headers["ffid"][0], _picked(batch, config)

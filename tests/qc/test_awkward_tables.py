@@ -142,3 +142,17 @@ def test_odd_file_names():
     assert as_json("compare", "p.csv", f"{odd}.parquet")["unmatched"] == 0
     fbpick("report", f"{odd}.parquet", "--survey", "in")
     assert "sal?e" in Path("report.html").read_text()
+
+
+def test_a_reference_from_the_page_is_drawn_by_trace_where_channels_repeat():
+    traces, words, _ = small_survey()
+    write_segy("a.sgy", traces, words | {13: 1})
+    row = f"3,{words[9][3]},1,60"
+    Path("page.csv").write_text(f"file,trace,ffid,channel,time_ms\na.sgy,{row}\n")
+    Path("typed.csv").write_text(f"trace,ffid,channel,time_ms\n{row}\n")
+    Path("other.csv").write_text(f"file,trace,ffid,channel,time_ms\nb.sgy,{row}\n")
+    for name in ("page", "typed", "other"):
+        said = fbpick("plot", "a.sgy", "--reference", f"{name}.csv", "-o", f"{name}.png").stderr
+        assert ("no reference pick is drawn" in said) == (name == "other")
+    assert Path("page.png").read_bytes() == Path("typed.png").read_bytes()
+    assert Path("page.png").read_bytes() != Path("other.png").read_bytes()
