@@ -13,9 +13,10 @@ from fbpick.cli.printing import say
 def restore(survey: Path) -> None:
     """Put back the header bytes that `run` or `apply` replaced with `--in-place`.
 
-    They are kept beside the survey in SURVEY.undo-1 and so on, which this uses up.
+    They are kept beside the survey in SURVEY.undo-1 and so on, which this uses up. Picks that
+    went into empty bytes have no undo file, and stay.
     """
     from fbpick.survey.restore import restore_headers
 
     restore_headers(survey)
-    say(f"{survey}: its header bytes are as they were before they were overwritten.")
+    say(f"{survey}: the replaced header bytes are back. Any picks written into empty bytes stay.")
