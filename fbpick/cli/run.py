@@ -162,9 +162,9 @@ def _shared_guidance(
 
 def _warn_of_missing_options(config: Path, how: dict[str, Any]) -> None:
     """A run record holds the settings of its run, but not its second pass or its guide picks."""
-    from fbpick.config.load import read_toml
+    from fbpick.config.load import find_config, read_toml
 
-    run = read_toml(config).get("run", {}) if config.is_file() else {}
+    run = read_toml(find_config(config)).get("run", {}) if config.is_file() else {}
     if "guide" in run and not how["guide"]:
         say(f"Warning: {config} is of a guided run. To keep its manual picks, add --guide.")
     if run.get("passes") == 2 and how["passes"] == 1 and not how["prior"]:

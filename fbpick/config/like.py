@@ -11,7 +11,7 @@ from fbpick.errors import ConfigError
 RECORD_SUFFIX = ".run.toml"
 # The tables that describe one run and its files. All others are taken, so a new key needs no code.
 _NOT_TAKEN = ("run", "input", "output")
-_REMEDY = f"--like takes the file OUTPUT{RECORD_SUFFIX} that `fbpick run` writes beside an output."
+_REMEDY = f"Give the file OUTPUT{RECORD_SUFFIX} that `fbpick run` writes beside an output."
 
 
 def find_record(path: Path) -> Path:

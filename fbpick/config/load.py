@@ -26,10 +26,13 @@ def presets() -> dict[str, Path]:
 
 
 def find_config(source: str | os.PathLike[str]) -> Path:
-    """The file that a path or a preset's name stands for. A file of that name comes first."""
+    """The file that a path or a preset's name stands for. A file of that name comes first.
+
+    An output stands for its run record, as it does for `like`.
+    """
     path, known = Path(source), presets()
     if path.exists() and not path.is_dir():
-        return path
+        return find_record(path)
     name = str(source).lower()
     if name in known:
         return known[name]

@@ -142,3 +142,12 @@ def test_the_advice_follows_most_files_and_stays_short():
     text = differing_lobes_text(groups)
     assert "d0, d1, d2 and 47 more, a peak; in odd, a trough" in text
     assert "--like d0" in text
+
+
+def test_config_takes_an_output_for_its_record_as_like_does(survey):
+    fbpick("run", survey, "--set", "pick.phase=trough", "-o", "a.csv")
+    assert load_config("a.csv") == load_config("a.csv.run.toml")
+    Path("a.csv.run.toml").write_text("[run]\npasses = 2\n")
+    assert "two passes" in fbpick("run", survey, "--config", "a.csv", "-o", "b.csv").stderr
+    Path("a.csv.run.toml").unlink()
+    assert "none beside it" in fbpick("run", survey, "--config", "a.csv", status=2).stderr
