@@ -34,8 +34,10 @@ def contents(folder):
 
 @pytest.fixture(scope="module")
 def usual(tmp_path_factory):
+    """Made in a fresh process: after a pyGIMLi inversion in this one, sums differ in their last bits."""
     with chdir(folder := tmp_path_factory.mktemp("usual")):
-        simulated.write_everything(is_broken_off=False)
+        done = python("-c", "import tests.simulated as s; s.write_everything(is_broken_off=False)")
+    assert done.returncode == 0, done.stderr
     return contents(folder)
 
 
