@@ -108,6 +108,7 @@ def run(
     how["fixed"] = assigned & {
         f"{name}.{key}" for name, table in vars(config).items() for key in vars(table)
     }
+    how["checks_polarity"] = like is not None and "pick.polarity" not in assigned
     if config.pick.method == "coherent":
         share_compiling(how["threads"])
     if how["guide"] and len(paths) > 1:

@@ -48,6 +48,7 @@ class RunOptions:
     prior: Sequence[Path] = ()  # tables, or folders of them
     guide: Path | Guidance | None = None  # a table, or what it taught for several inputs
     fixed: Collection[str] = ()  # keys that a guide must leave, even at their defaults
+    checks_polarity: bool = False  # as where it was taken from another survey
 
     @property
     def has_second_pass(self) -> bool:
@@ -127,7 +128,9 @@ def _run_locked(
     if progress is None:
         output.check()
     output.survey.log_warnings()
-    progress = progress or _new_progress(output, identity, first_progress, guide)
+    progress = progress or _new_progress(
+        output, identity, first_progress, guide, options.checks_polarity
+    )
     marks = guide.marks_of(output.survey) if guide else {}
     config, resumed_traces = load_config(overrides=progress.config), progress.traces
     if first_progress:  # each pass is half of the work
@@ -136,7 +139,10 @@ def _run_locked(
     if not is_delivered:
         journal.start(progress)
         if first and not progress.is_complete:
-            first.journal.start(first_progress or _new_progress(output, identity, progress, guide))
+            first.journal.start(
+                first_progress
+                or _new_progress(output, identity, progress, guide, options.checks_polarity)
+            )
             _pick_twice(output, journal, first, config, marks, options)
         elif not progress.is_complete:
             _pick_ranges(output, journal, config, marks, options)
@@ -167,7 +173,11 @@ def _run_locked(
 
 
 def _new_progress(
-    output: Output, identity: dict[str, str], other: Progress | None, guide: Guidance | None
+    output: Output,
+    identity: dict[str, str],
+    other: Progress | None,
+    guide: Guidance | None,
+    checks_polarity: bool,
 ) -> Progress:
     """The start of a pass, with the settings of the `other` pass if that has any."""
     if other:
@@ -176,6 +186,8 @@ def _new_progress(
         resolved, evidence = (
             guide.examine(output.survey) if guide else output.survey.examine(output.config)
         )
+        if checks_polarity:
+            output.survey.warn_of_other_polarity(resolved)
         progress = Progress(identity, as_tables(resolved), evidence=evidence._asdict())
     resume.note_skipped(output, progress)
     return progress

@@ -116,6 +116,24 @@ class Survey:
         evidence = Evidence.of(found.wavelet.time_ms, found.wavelet.amplitude, found.close_calls)
         return found.settings.config, evidence
 
+    def warn_of_other_polarity(self, resolved: Config) -> None:
+        """Warn where calibration would clearly choose the opposite of the config's polarity."""
+        opposite = {"positive": "negative", "negative": "positive"}.get(resolved.pick.polarity)
+        if opposite is None:
+            return
+        own, evidence = self.examine(
+            replace(resolved, pick=replace(resolved.pick, polarity="auto"))
+        )
+        is_close = any("pick.polarity" in call for call in evidence.close_calls)
+        if own.pick.polarity == opposite and not is_close:
+            logger.warning(
+                "%s: its arrivals look %s, but --like gives pick.polarity = %s, so good picks may "
+                "be half a period off. Unless a guide chose that lobe, add --set pick.polarity=auto.",
+                self.sources[0].layout.path,
+                opposite,
+                resolved.pick.polarity,
+            )
+
     def log_warnings(self) -> None:
         """Tell the user what looks suspect, once where a folder's files say the same."""
         files: dict[str, list[Path]] = {}

@@ -151,3 +151,14 @@ def test_config_takes_an_output_for_its_record_as_like_does(survey):
     assert "two passes" in fbpick("run", survey, "--config", "a.csv", "-o", "b.csv").stderr
     Path("a.csv.run.toml").unlink()
     assert "none beside it" in fbpick("run", survey, "--config", "a.csv", status=2).stderr
+
+
+def test_a_reversed_day_is_warned_of(days):
+    fbpick("run", days[0], "-o", "a.csv")
+    for day, more, is_warned in (
+        (0, [], False),
+        (1, [], True),
+        (1, ["--set=pick.polarity=auto"], False),
+    ):
+        said = fbpick("run", days[day], "-o", "b.csv", "--overwrite", "--like", "a.csv", *more)
+        assert ("half a period off" in said.stderr) == is_warned
