@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fbpick.spread import misfit_spread
-from fbpick.statics.delays import delays_at
+from fbpick.statics.delays import Delays, delays_at
 from fbpick.statics.inventory import Inventory, Sites
 from fbpick.statics.refractor import (
     LEAST_CONTRAST,
@@ -84,7 +84,10 @@ def solve_statics(stream: Stream, given: Choices) -> Statics:
         raise CannotFitError("no pick lies at the refractor's offsets")
     model = fit_model(picks, offsets_m)
     sources, receivers = (inventory.sites() for inventory in inventories)
-    refractor_m_s = float(np.median(delays_at(model, receivers.places).velocity_m_s))
+    source_delays, receiver_delays = (
+        delays_at(model, each.places) for each in (sources, receivers)
+    )
+    refractor_m_s = float(np.median(receiver_delays.velocity_m_s))
     if not refractor_m_s > LEAST_CONTRAST * weathering_m_s:
         raise NoRefractionError("at the offsets used", weathering_m_s)
     datum_m, replacement_m_s = given.datum_m, given.replacement_m_s
@@ -96,10 +99,10 @@ def solve_statics(stream: Stream, given: Choices) -> Statics:
             refractor_m_s,
             "the refractor's median velocity",
         )
-    halves = _fit_halves(picks)
+    systematic_variance = _systematic_variance(model, _fit_halves(picks), picks)
 
-    def at(sites: Sites, is_source: bool) -> StationStatics:
-        delay_ms, variance, velocity_m_s = delays_at(model, sites.places)
+    def at(sites: Sites, delays: Delays, is_source: bool) -> StationStatics:
+        delay_ms, variance, velocity_m_s = delays
         velocity_m_s = np.maximum(velocity_m_s, LEAST_CONTRAST * weathering_m_s)
         metres_per_ms = weathering_m_s / 1e3 / np.sqrt(1 - (weathering_m_s / velocity_m_s) ** 2)
         thickness_m = metres_per_ms * delay_ms
@@ -109,7 +112,6 @@ def solve_statics(stream: Stream, given: Choices) -> Statics:
         shift_ms = model.shots.shift_ms[shot] * (is_fitted & is_source)
         sites = sites._replace(uphole_ms=_uphole_ms(sites.uphole_ms, sites.depth_m, weathering_m_s))
         static_ms += sites.uphole_ms - shift_ms
-        variance = variance + _systematic_variance(model, halves, picks)
         gain = 1e3 * metres_per_ms * abs(1 / weathering_m_s - 1 / replacement_m_s)
         return StationStatics(
             sites,
@@ -117,13 +119,13 @@ def solve_statics(stream: Stream, given: Choices) -> Statics:
             thickness_m.clip(0),
             velocity_m_s,
             static_ms,
-            gain * np.sqrt(variance),
+            gain * np.sqrt(variance + systematic_variance),
             shift_ms,
         )
 
     return Statics(
-        at(sources, True),
-        at(receivers, False),
+        at(sources, source_delays, True),
+        at(receivers, receiver_delays, False),
         Choices(datum_m, weathering_m_s, replacement_m_s, offsets_m),
         origins,
         model,

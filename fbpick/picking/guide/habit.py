@@ -77,7 +77,8 @@ def learn_habit(
     def best_with(bounds: dict[str, Any], weights: np.ndarray) -> _Trial:
         trials = []
         for changes in _candidates(settings, fixed):
-            time_ms = _picked(batches, settings.but(bounds | changes))[0]
+            tried = bounds | changes
+            time_ms = _picked(batches, settings.but(tried))[0] if tried else usual_ms
             misfit_ms = (guide_ms - time_ms)[is_guided]
             cost, shift_ms = _cost_and_shift(misfit_ms, weights, settings, fixed)
             cost += settings.parameters.guide.change * (bool(changes) + bool(bounds))
