@@ -16,9 +16,9 @@ from benchmarks.references import (
     exploration_shot,
     field_survey,
 )
-from fbpick import synthetic
 from fbpick.config.schema import METHODS
 from fbpick.denoising.groups import Denoising, alignment, signal_of
+from fbpick.examples import synthetic
 from fbpick.qc import style
 from fbpick.survey.survey import open_survey
 

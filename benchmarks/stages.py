@@ -6,15 +6,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fbpick import synthetic
-from fbpick.batch import Batch
 from fbpick.config.schema import Config
+from fbpick.examples import synthetic
 from fbpick.picking.calibration.resolve import calibrate
 from fbpick.picking.conditioning.recording import open_recording
 from fbpick.picking.conditioning.windows import cut_windows
 from fbpick.picking.corridor.tracking.score_panel import Moveout, score_traces
 from fbpick.picking.pipeline import pick_batch
 from fbpick.picking.settings import Settings
+from fbpick.traces.batch import Batch
 
 PICTURE = Path(__file__).parents[1] / "docs" / "stages.png"
 DESIGN = synthetic.Design(shots=3, lines=1, stations=60, samples=320, bad_share=0.1)

@@ -20,7 +20,7 @@ from benchmarks import near_surface
 from benchmarks.references import EARTHS, SHARED, simulated
 from benchmarks.traveltime import pick_blocks
 from fbpick.cli.tables import open_table
-from fbpick.qc.statics_result import statics_of, summarise
+from fbpick.statics.result import statics_of, summarise
 from fbpick.statics.solve import Choices, StationStatics, solve_statics
 from fbpick.traveltime.sample import Observations
 

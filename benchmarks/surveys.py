@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 
 import fbpick
-from fbpick import synthetic
-from fbpick.batch import decoded
 from fbpick.config.schema import Config
-from fbpick.io.seismic.layout import Layout, word_column
-from fbpick.io.seismic.readers import DirectReader
-from fbpick.io.seismic.samples import stored_samples
-from fbpick.io.seismic.source import open_source
-from fbpick.io.tables.columns import TABLE_COLUMNS, csv_header, csv_rows
-from fbpick.segy_fields import TRACE_WORDS
+from fbpick.examples import synthetic
+from fbpick.io.layout import Layout, word_column
+from fbpick.io.readers import DirectReader
+from fbpick.io.samples import stored_samples
+from fbpick.io.source import open_source
+from fbpick.tables.columns import TABLE_COLUMNS, csv_header, csv_rows
+from fbpick.traces.batch import decoded
+from fbpick.traces.segy_fields import TRACE_WORDS
 
 NOISE_SHARE = 0.1
 GUIDE_PICKS = 60

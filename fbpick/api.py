@@ -8,18 +8,18 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
-from fbpick.batch import Batch, decoded_rows
 from fbpick.config.load import as_config
 from fbpick.config.schema import Config
 from fbpick.errors import ConfigError, InputError
 from fbpick.gather import Gather
 from fbpick.picks import Picks
-from fbpick.survey.cluster import connected
-from fbpick.survey.naming import make_folder, output_paths
+from fbpick.survey.output.naming import make_folder, output_paths
 from fbpick.survey.run import RunOptions, run_survey
-from fbpick.survey.schedule import available_threads
 from fbpick.survey.summary import Summary
 from fbpick.survey.survey import Survey, open_survey
+from fbpick.survey.workers.cluster import connected
+from fbpick.survey.workers.schedule import available_threads
+from fbpick.traces.batch import Batch, decoded_rows
 
 PathLike = str | os.PathLike[str]
 _CHECKSUM_TRACES = 2048

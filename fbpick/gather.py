@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fbpick.errors import InputError
-from fbpick.holes import counted_depth
+from fbpick.traces.holes import counted_depth
 
 MAX_SAMPLES = 1_000_000
 MAX_GATHER_TRACES = 500_000

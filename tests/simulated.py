@@ -52,7 +52,7 @@ def without_locks_or_mapping():
 def write_everything(is_broken_off):
     from unittest.mock import patch
 
-    from fbpick.survey.journal import Journal
+    from fbpick.survey.output.journal import Journal
     from tests.support import fbpick, small_survey, write_segy
 
     def advance(journal, result, usual=Journal.advance):
@@ -67,7 +67,7 @@ def write_everything(is_broken_off):
     mixed = {byte: value[order] if value.ndim else value for byte, value in words.items()}
     write_segy("mixed.sgy", traces[order], mixed)
     fbpick("run", "mixed.sgy", "-o", "mixed.csv")
-    with patch("fbpick.io.seismic.source._MOST_RANGE_TRACES", 32):
+    with patch("fbpick.io.source._MOST_RANGE_TRACES", 32):
         for output in ("-o out.csv", "-o out.parquet", "-o out.sgy", "--in-place"):
             command = ["run", "in.sgy", *output.split(), "--resume"]
             if is_broken_off:

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from fbpick import synthetic
 from fbpick.cli.main import cli
-from fbpick.io.seismic.samples import to_ibm
+from fbpick.examples import synthetic
+from fbpick.io.samples import to_ibm
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"

@@ -77,7 +77,7 @@ def test_it_compiles_the_signature_that_a_run_needs(monkeypatch):
     import numba
 
     import fbpick
-    from fbpick import synthetic
+    from fbpick.examples import synthetic
     from fbpick.picking.timing.coherent import repick
     from fbpick.picking.timing.coherent.precompile import compile_timing
 

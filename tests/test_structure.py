@@ -15,16 +15,18 @@ from tests.support import ROOT, fbpick
 # Each folder may import those before it. The modules at the top come first, but for the API.
 LAYERS = (
     "kernels",
+    "traces",
     "examples",
     "traveltime",
-    "statics",
     "config",
     "picking",
     "denoising",
     "io",
+    "tables",
     "qc",
     "survey",
     "review",
+    "statics",
     "api",
     "cli",
 )
@@ -36,7 +38,7 @@ def test_imports_point_one_way():
         if own in LAYERS:
             allowed = LAYERS[: LAYERS.index(own) + 1]
         else:
-            allowed = LAYERS if own.startswith("__") else LAYERS[:1]
+            allowed = LAYERS if own.startswith("__") else LAYERS[:2]
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("fbpick."):
                 layer = node.module.split(".")[1]
@@ -105,7 +107,7 @@ def test_processes_that_start_together_compile_once_outside_the_install(tmp_path
     environment.pop("NUMBA_CACHE_DIR", None)
     code = """
 import logging, numpy
-from fbpick.batch import Samples, decoded
+from fbpick.traces.batch import Samples, decoded
 logging.basicConfig(level=logging.INFO)
 assert decoded(Samples.of(numpy.ones((2, 20)))).sum() == 40"""
 

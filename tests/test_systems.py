@@ -11,7 +11,7 @@ import pytest
 
 from fbpick import OutputError, system
 from fbpick.io import locks
-from fbpick.survey.journal import Journal
+from fbpick.survey.output.journal import Journal
 from tests import simulated
 from tests.support import ROOT, fbpick
 
@@ -93,8 +93,9 @@ def test_a_mandatory_lock(survey, monkeypatch, barred):
 SHRINK = """
 import os
 from fbpick.cli.main import main
-from fbpick.io.seismic import readers, source
-from fbpick.survey import journal
+from fbpick.io import readers
+from fbpick.io import source
+from fbpick.survey.output import journal
 source._MOST_RANGE_TRACES, journal._FIRST_CHECKPOINT_S = 32, 99
 def samples(self, start, stop, usual=readers.DirectReader.samples):
     found = usual(self, start, stop)
@@ -108,7 +109,7 @@ main()
 
 @linux_only
 def test_a_file_that_shrinks_while_mapped(survey, monkeypatch):
-    monkeypatch.setattr("fbpick.io.seismic.source._MOST_RANGE_TRACES", 32)
+    monkeypatch.setattr("fbpick.io.source._MOST_RANGE_TRACES", 32)
     fbpick("run", survey, "-o", "whole.csv")
     data, status = survey.read_bytes(), survey.stat()
     done = python("-c", SHRINK, "run", survey, "-o", "out.csv", "--threads", "1")

@@ -21,7 +21,6 @@ from benchmarks.references import (
     field_survey,
     simulated,
 )
-from fbpick.batch import Batch, Samples, decoded_rows
 from fbpick.config.schema import Config
 from fbpick.gather import GEOMETRY_COLUMNS
 from fbpick.picking.calibration.resolve import calibrate
@@ -30,6 +29,7 @@ from fbpick.picking.pipeline import pick_batch
 from fbpick.picking.settings import Settings
 from fbpick.picks import Picks, join_columns
 from fbpick.survey.survey import open_survey
+from fbpick.traces.batch import Batch, Samples, decoded_rows
 
 _SAMPLED_GATHERS = 8
 # Wider limits, and less weight, where the reference is coarse, small or on another phase.

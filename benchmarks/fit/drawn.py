@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import fbpick
-from fbpick.synthetic import wavelet
+from fbpick.examples.synthetic import wavelet
 
 _HZ = 35.0
 _TIME_MS = np.arange(0.0, 800.0, 1.0)

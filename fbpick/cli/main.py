@@ -6,20 +6,20 @@ from typing import Any
 import click
 
 from fbpick.cli import pipes, process
-from fbpick.cli.apply import apply
-from fbpick.cli.compare import compare
-from fbpick.cli.config import config
-from fbpick.cli.demo import demo
-from fbpick.cli.denoise import denoise
-from fbpick.cli.export import export
-from fbpick.cli.inspect import inspect
-from fbpick.cli.plot import plot
+from fbpick.cli.commands.apply import apply
+from fbpick.cli.commands.compare import compare
+from fbpick.cli.commands.config import config
+from fbpick.cli.commands.demo import demo
+from fbpick.cli.commands.denoise import denoise
+from fbpick.cli.commands.export import export
+from fbpick.cli.commands.inspect import inspect
+from fbpick.cli.commands.plot import plot
+from fbpick.cli.commands.report import report
+from fbpick.cli.commands.restore import restore
+from fbpick.cli.commands.run import run
+from fbpick.cli.commands.sample import sample
+from fbpick.cli.commands.statics import statics
 from fbpick.cli.printing import discard_stdout, say
-from fbpick.cli.report import report
-from fbpick.cli.restore import restore
-from fbpick.cli.run import run
-from fbpick.cli.sample import sample
-from fbpick.cli.statics import statics
 from fbpick.errors import FbpickError
 from fbpick.version import __version__
 

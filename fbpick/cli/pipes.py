@@ -81,7 +81,7 @@ def run_piped(path: Path, target: Path, config: "Config", options: "RunOptions")
     """Pick a survey whose input, output or both are pipes."""
     from fbpick.io.atomic import refuse_existing
     from fbpick.io.scratch import no_room, scratch_folder
-    from fbpick.survey.outputs import output_class
+    from fbpick.survey.output.outputs import output_class
     from fbpick.survey.run import run_survey
 
     if target != STDOUT:  # refused now, while the pipe is still unread

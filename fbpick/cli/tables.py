@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 from fbpick.cli.options import chosen_config
 from fbpick.cli.printing import say
-from fbpick.evidence import Evidence
-from fbpick.lobe_agreement import lobe_of
+from fbpick.tables.evidence import Evidence
+from fbpick.tables.lobe_agreement import lobe_of
 
 if TYPE_CHECKING:
-    from fbpick.io.tables.pick_table import PickTable
+    from fbpick.tables.pick_table import PickTable
 
 
 def open_table(
@@ -18,8 +18,8 @@ def open_table(
 ) -> "PickTable":
     """A file of picks, read as its run record says but for what `--config` and `--set` change."""
     from fbpick.config.schema import changed_keys, updated
-    from fbpick.io.tables.pick_table import open_picks
     from fbpick.survey.record import has_record, read_record, record_path
+    from fbpick.tables.pick_table import open_picks
 
     if not has_record(path):
         return open_picks(path, chosen_config(source, assignments))

@@ -8,10 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from fbpick.config.encoding import read_text
 from fbpick.config.like import find_record, picking_like
 from fbpick.config.schema import Config, updated
 from fbpick.config.side_files import with_paths
-from fbpick.encoding import read_text
 from fbpick.errors import ConfigError, InputError, did_you_mean
 
 RECORD_FORMAT = 1

@@ -17,7 +17,7 @@ from fbpick.config.rules import (
 )
 from fbpick.errors import ConfigError, did_you_mean
 from fbpick.gather import MAX_SAMPLES
-from fbpick.segy_fields import (
+from fbpick.traces.segy_fields import (
     FORMAT_CODES,
     TRACE_HEADER_BYTES,
     TRACE_WORDS,

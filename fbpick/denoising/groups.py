@@ -6,7 +6,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from fbpick.batch import Batch, decoded, piece_traces
 from fbpick.config.schema import Config
 from fbpick.denoising.alignment import align_traces, common_parts
 from fbpick.kernels.simd import LANES
@@ -15,6 +14,7 @@ from fbpick.picking.receiver_lines import line_bounds
 from fbpick.picking.results import has_flag
 from fbpick.picking.settings import Settings, whole_steps
 from fbpick.picks import Flag
+from fbpick.traces.batch import Batch, decoded, piece_traces
 
 # The window that traces are aligned on, about the pick, and how far one sweep may move it.
 _BEFORE_PERIODS = 0.5

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fbpick import synthetic
+from fbpick.examples import synthetic
 
 _DESIGN = synthetic.Design(
     shots=13, lines=1, stations=48, station_m=2.0, samples=800, dt_ms=0.25, hz=80.0, noise=0.01

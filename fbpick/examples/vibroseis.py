@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import segyio
 
-from fbpick import synthetic
+from fbpick.examples import synthetic
 from fbpick.gather import Gather
 
 NAMES = ("raw.sgy", "raw.sps", "raw.rps", "raw.xps", "true-statics.csv")

@@ -8,9 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from fbpick.batch import Batch, Samples, piece_traces
 from fbpick.kernels.jit import serial_kernel
 from fbpick.kernels.numerics import SLACK, TINY
+from fbpick.traces.batch import Batch, Samples, piece_traces
 
 _NEIGHBOURS = 12
 _FEWEST_TO_JUDGE = 6

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbpick.batch import Batch
 from fbpick.picking.conditioning.components import join_components
 from fbpick.picking.conditioning.recording import open_recording
 from fbpick.picking.corridor.later_arrivals import later_corridors, later_settings
@@ -17,6 +16,7 @@ from fbpick.picking.results import Arrivals, Corridor, Graded
 from fbpick.picking.settings import Settings
 from fbpick.picking.timing.methods import first_picks, pick_in_corridor
 from fbpick.picks import Picks
+from fbpick.traces.batch import Batch
 
 
 class Picked(NamedTuple):

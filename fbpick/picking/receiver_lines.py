@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fbpick.batch import Batch
 from fbpick.kernels.jit import serial_kernel
 from fbpick.kernels.running import median_of
 from fbpick.picking.parameters import Group
+from fbpick.traces.batch import Batch
 
 _SAMPLED_STEPS = 15
 

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fbpick.batch import Batch
 from fbpick.kernels.running import running_mean
 from fbpick.picking.conditioning.components import leaders
 from fbpick.picking.conditioning.recording import Recording, open_recording
@@ -19,6 +18,7 @@ from fbpick.picking.results import Arrivals, Corridor, Graded, Prior, flag_where
 from fbpick.picking.settings import Settings
 from fbpick.picking.timing.methods import pick_in_corridor
 from fbpick.picks import FLAG_TYPE, TIME_DECIMALS, Flag, Picks, Status
+from fbpick.traces.batch import Batch
 
 # What the first pass found in stretches of the trace that the second does not read.
 _KEPT_FLAGS = Flag.CLIPPED | Flag.SPIKE | Flag.HUM | Flag.DC_OFFSET

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fbpick.batch import Columns
 from fbpick.qc import style
 from fbpick.qc.findings import Assessment
+from fbpick.traces.batch import Columns
 
 _MOST_POINTS = 40_000
 _MOST_WAVELETS = 4

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from fbpick.errors import InputError
-from fbpick.io.tables.pick_table import PickTable
-from fbpick.qc.database import Database, as_columns, scratch_database
 from fbpick.qc.sample import SAMPLE_MARK, is_low
 from fbpick.qc.score import Tally
+from fbpick.tables.database import Database, as_columns, scratch_database
+from fbpick.tables.pick_table import PickTable
 
 logger = logging.getLogger("fbpick")
 

@@ -10,9 +10,9 @@ import pyarrow.csv
 
 from fbpick.errors import InputError
 from fbpick.gather import GEOMETRY_COLUMNS
-from fbpick.io.tables.pick_table import PickTable
-from fbpick.qc.database import Database, in_one_unit, scratch_database
 from fbpick.qc.placement import place
+from fbpick.tables.database import Database, in_one_unit, scratch_database
+from fbpick.tables.pick_table import PickTable
 
 logger = logging.getLogger("fbpick")
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from fbpick.evidence import close_call_text
-from fbpick.io.tables.pick_table import PickTable
-from fbpick.lobe_agreement import differing_lobes, differing_lobes_text
 from fbpick.qc import suspects
 from fbpick.qc.refractors import refractors
 from fbpick.qc.residuals import Residuals, find_residuals
 from fbpick.qc.totals import Totals, add_up
+from fbpick.tables.evidence import close_call_text
+from fbpick.tables.lobe_agreement import differing_lobes, differing_lobes_text
+from fbpick.tables.pick_table import PickTable
 from fbpick.traveltime.fit import CannotFitError
 
 FAULTS = ("dead", "noisy", "reversed")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fbpick.errors import InputError
-from fbpick.qc.database import Database
+from fbpick.tables.database import Database
 
 logger = logging.getLogger("fbpick")
 

@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from fbpick.batch import Columns
 from fbpick.qc.residuals import FEWEST_PICKS, Residuals, group_medians, trusted
+from fbpick.traces.batch import Columns
 
 _MOST_BINS = 60
 _MOST_CURVE_PICKS = 300_000

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fbpick.batch import Columns
 from fbpick.qc.totals import Totals
-from fbpick.spread import spread
+from fbpick.traces.batch import Columns
 from fbpick.traveltime.fit import fit_model
 from fbpick.traveltime.model import Model, find_keys
 from fbpick.traveltime.rays import Rays
 from fbpick.traveltime.sample import Observations, Sampler
+from fbpick.traveltime.spread import spread
 from fbpick.traveltime.start import group_quantiles
 
 FEWEST_PICKS = 5

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fbpick.io.tables.columns import inert_text
-from fbpick.io.tables.pick_table import PickTable
+from fbpick.tables.columns import inert_text
+from fbpick.tables.pick_table import PickTable
 
 # The column that tells a sample from other reference tables.
 SAMPLE_MARK = "sampled_below_db"

@@ -8,10 +8,10 @@ import pyarrow as pa
 
 from fbpick.errors import InputError
 from fbpick.gather import GEOMETRY_COLUMNS, IDENTITY_COLUMNS
-from fbpick.io.tables.pick_table import PickTable
-from fbpick.io.tables.sgt import Sgt, read_sgt
-from fbpick.qc.database import Database, in_one_unit, scratch_database
 from fbpick.qc.placement import IS_PLACED, Line, fit_line, in_frame
+from fbpick.tables.database import Database, in_one_unit, scratch_database
+from fbpick.tables.pick_table import PickTable
+from fbpick.tables.sgt import Sgt, read_sgt
 
 # A position matches a station within this share of the distance to the next station.
 _SAME_STATION = 0.25

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbpick.batch import Columns
 from fbpick.qc.residuals import FEWEST_PICKS, Residuals, group_medians
-from fbpick.spread import spread
+from fbpick.traces.batch import Columns
+from fbpick.traveltime.spread import spread
 
 # A shot is mistimed if its delay, less that of the ground around it, passes all of these: so many
 # times the spread among shots, the error of the ground's delay and the spread among picks, and a

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fbpick.batch import Columns
-from fbpick.io.tables.columns import TABLE_COLUMNS
-from fbpick.io.tables.pick_table import PickTable
 from fbpick.picks import FLAG_NAMES, STATUS_NAMES
-from fbpick.qc.database import Database, in_one_unit, scratch_database
+from fbpick.tables.columns import TABLE_COLUMNS
+from fbpick.tables.database import Database, in_one_unit, scratch_database
+from fbpick.tables.pick_table import PickTable
+from fbpick.traces.batch import Columns
 
 MOST_SAMPLED = 4_000_000
 _MOST_PAIRS = 200_000

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from fbpick.batch import Columns
 from fbpick.config.schema import Config
 from fbpick.errors import InputError
-from fbpick.io.seismic.source import Source
-from fbpick.io.tables.pick_table import PickTable, stored_name
+from fbpick.io.source import Source
 from fbpick.picks import join_columns
 from fbpick.qc.compare import join_keys
-from fbpick.qc.database import as_columns
 from fbpick.survey.record import read_record
 from fbpick.survey.survey import Survey, open_survey
+from fbpick.tables.database import as_columns
+from fbpick.tables.pick_table import PickTable, stored_name
+from fbpick.traces.batch import Columns
 
 Place = tuple[Source, int]
 

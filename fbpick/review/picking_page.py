@@ -12,18 +12,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fbpick.batch import Batch, decoded_rows, piece_traces
 from fbpick.config.schema import Config
 from fbpick.errors import ConfigError
 from fbpick.gather import IDENTITY_COLUMNS
 from fbpick.io.atomic import atomic_path
-from fbpick.io.tables.pick_table import PickTable, stored_name
 from fbpick.qc import style
 from fbpick.qc.gather_plot import View, flattening_shift_ms, time_range_ms
 from fbpick.qc.sample import SAMPLE_MARK
 from fbpick.review.find import Place
 from fbpick.review.pictures import neighbourhood, overlaid_gathers
 from fbpick.survey.survey import Survey
+from fbpick.tables.pick_table import PickTable, stored_name
+from fbpick.traces.batch import Batch, decoded_rows, piece_traces
 
 MOST_SAMPLES = 40_000_000  # about 110 MB of page
 MOST_TRACES = 200_000

@@ -10,17 +10,17 @@ import numpy as np
 import pyarrow as pa
 from matplotlib.figure import Figure
 
-from fbpick.batch import Batch, Columns, decoded_rows
 from fbpick.config.schema import Config
 from fbpick.errors import InputError
 from fbpick.gather import IDENTITY_COLUMNS, Gather
-from fbpick.io.tables.pick_table import PickTable, stored_name
 from fbpick.picking.pipeline import pick_batch
 from fbpick.picking.settings import Settings
 from fbpick.picks import FLAG_TYPE, STATUS_NAMES, Picks
 from fbpick.qc.gather_plot import Overlay, View, draw_gather, draw_neighbourhoods
 from fbpick.review.find import Place, check_identity, headers_at, place_of, rows_for
 from fbpick.survey.survey import Survey
+from fbpick.tables.pick_table import PickTable, stored_name
+from fbpick.traces.batch import Batch, Columns, decoded_rows
 
 _NEIGHBOURS = 6
 _PANELS = 6

@@ -6,11 +6,11 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from fbpick.io.atomic import atomic_path
-from fbpick.io.tables.pick_table import PickTable
 from fbpick.qc.findings import Assessment
 from fbpick.qc.gather_plot import View
 from fbpick.qc.page import render_page
 from fbpick.survey.survey import Survey
+from fbpick.tables.pick_table import PickTable
 
 _DRAWN_GATHERS = 4
 

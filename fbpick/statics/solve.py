@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbpick.spread import misfit_spread
 from fbpick.statics.delays import Delays, delays_at
 from fbpick.statics.inventory import Inventory, Sites
 from fbpick.statics.refractor import (
@@ -27,6 +26,7 @@ from fbpick.statics.refractor import (
 from fbpick.traveltime.fit import CannotFitError, fit_model
 from fbpick.traveltime.model import Model, find_keys
 from fbpick.traveltime.sample import Observations, Sampler
+from fbpick.traveltime.spread import misfit_spread
 
 Stream = Callable[[], Iterable[Observations]]  # called once for each reading of the tables
 

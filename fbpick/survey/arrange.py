@@ -8,10 +8,10 @@ import numpy as np
 
 from fbpick.config.schema import Input
 from fbpick.errors import InputError
-from fbpick.io.seismic.index import MAX_INDEXED_TRACES, GatherIndex, build_index
-from fbpick.io.seismic.peek import unpacked_name
-from fbpick.io.seismic.shots import FEWEST_TRACES, SampledRuns, is_divided
-from fbpick.io.seismic.source import Source
+from fbpick.io.gathers.index import MAX_INDEXED_TRACES, GatherIndex, build_index
+from fbpick.io.gathers.shots import FEWEST_TRACES, SampledRuns, is_divided
+from fbpick.io.peek import unpacked_name
+from fbpick.io.source import Source
 
 # Receiver gathers stay where they are this many times as large as the shot gathers would be.
 _NODAL_RATIO = 4

@@ -14,11 +14,11 @@ from fbpick.config.schema import Config
 from fbpick.denoising.groups import Denoising, denoised
 from fbpick.errors import ConfigError, InputError
 from fbpick.io import atomic
-from fbpick.io.seismic.container import refuse_rewriting
-from fbpick.io.seismic.layout import Layout, ordered_type
-from fbpick.io.seismic.readers import DirectReader
-from fbpick.io.seismic.samples import to_ibm
-from fbpick.survey.outputs import copy_bytes, refuse_other_container
+from fbpick.io.container import refuse_rewriting
+from fbpick.io.layout import Layout, ordered_type
+from fbpick.io.readers import DirectReader
+from fbpick.io.samples import to_ibm
+from fbpick.survey.output.outputs import copy_bytes, refuse_other_container
 from fbpick.survey.survey import open_survey
 
 _FORMAT_CODE_AT = 3224

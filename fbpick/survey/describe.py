@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from fbpick.batch import Batch, Columns
 from fbpick.gather import GEOMETRY_COLUMNS
-from fbpick.io.seismic.foreign import text_header
-from fbpick.io.seismic.peek import opened
-from fbpick.io.seismic.probe import TEXT_BYTES
-from fbpick.io.seismic.shots import hashed
-from fbpick.io.seismic.source import Source
+from fbpick.io.foreign import text_header
+from fbpick.io.gathers.shots import hashed
+from fbpick.io.peek import opened
+from fbpick.io.segy.probe import TEXT_BYTES
+from fbpick.io.source import Source
 from fbpick.picks import join_columns
 from fbpick.survey.survey import Survey
+from fbpick.traces.batch import Batch, Columns
 
 _RANGED = ("ffid", "channel", "delay_ms", *GEOMETRY_COLUMNS)
 

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from fbpick.batch import Columns
 from fbpick.config.schema import Input
 from fbpick.errors import InputError
-from fbpick.io.seismic import trace_geometry
-from fbpick.io.seismic.blank_positions import ENDS
-from fbpick.io.seismic.side_geometry import side_geometry
-from fbpick.io.seismic.source import Source
-from fbpick.io.seismic.sps import KIND_NAMES, read_sps
-from fbpick.io.seismic.topography import read_topography
+from fbpick.io.geometry import trace_geometry
+from fbpick.io.geometry.blank_positions import ENDS
+from fbpick.io.geometry.side_geometry import side_geometry
+from fbpick.io.geometry.sps import KIND_NAMES, read_sps
+from fbpick.io.geometry.topography import read_topography
+from fbpick.io.source import Source
+from fbpick.traces.batch import Columns
 
 # A line whose y changes by more than this share of its x does not run along x.
 _MOST_SIDEWAYS = 0.1

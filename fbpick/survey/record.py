@@ -14,7 +14,7 @@ from fbpick.config.schema import Config, as_tables
 from fbpick.config.side_files import side_files, with_paths
 from fbpick.errors import ConfigError
 from fbpick.io.atomic import atomic_path
-from fbpick.io.seismic.digest import sample_digest
+from fbpick.io.digest import sample_digest
 from fbpick.survey.summary import Summary
 from fbpick.survey.survey import Survey
 

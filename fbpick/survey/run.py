@@ -14,22 +14,23 @@ from fbpick.config.load import load_config
 from fbpick.config.schema import Config, as_tables
 from fbpick.config.side_files import side_files
 from fbpick.errors import InputError
-from fbpick.evidence import Evidence
 from fbpick.io import atomic
 from fbpick.io.locks import survey_lock
-from fbpick.survey import record, resume
-from fbpick.survey.cluster import on_cluster
+from fbpick.survey import record
 from fbpick.survey.guide.guidance import Guidance, learn_guidance
 from fbpick.survey.guide.marks import Marks
-from fbpick.survey.journal import Journal, Progress
-from fbpick.survey.outputs import Output, output_class
+from fbpick.survey.output import resume
+from fbpick.survey.output.journal import Journal, Progress
+from fbpick.survey.output.outputs import Output, output_class
+from fbpick.survey.output.reorder import ReorderedOutput
 from fbpick.survey.passes.first_pass import FirstPass, suggestion
 from fbpick.survey.passes.revision import Revision
-from fbpick.survey.reorder import ReorderedOutput
-from fbpick.survey.schedule import available_threads, on_cores
 from fbpick.survey.summary import Summary, reported_parameters, status_table
 from fbpick.survey.survey import open_survey, survey_files
 from fbpick.survey.work import Task, count_tasks, guided, tasks
+from fbpick.survey.workers.cluster import on_cluster
+from fbpick.survey.workers.schedule import available_threads, on_cores
+from fbpick.tables.evidence import Evidence
 
 logger = logging.getLogger("fbpick")
 

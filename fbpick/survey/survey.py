@@ -8,16 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from fbpick.batch import Batch
 from fbpick.config.schema import Config
 from fbpick.errors import InputError, unreadable
-from fbpick.evidence import Evidence
-from fbpick.io.seismic.foreign import TextFileError
-from fbpick.io.seismic.index import GatherIndex, build_index
-from fbpick.io.seismic.peek import unpacked_name
-from fbpick.io.seismic.source import SEISMIC_SUFFIXES, Source, open_source
+from fbpick.io.foreign import TextFileError
+from fbpick.io.gathers.index import GatherIndex, build_index
+from fbpick.io.peek import unpacked_name
+from fbpick.io.source import SEISMIC_SUFFIXES, Source, open_source
 from fbpick.survey.arrange import arrange, with_repeats
 from fbpick.survey.geometry_checks import check_geometry, read_side_files
+from fbpick.tables.evidence import Evidence
+from fbpick.traces.batch import Batch
 
 logger = logging.getLogger("fbpick")
 
@@ -64,7 +64,7 @@ class Survey:
 
     def gather_at(self, source: Source, trace: int) -> tuple[Batch, np.ndarray]:
         """The gather that holds a file's trace, and the name of the file of each of its traces."""
-        from fbpick.io.tables.pick_table import stored_name  # it loads Arrow, which a run does not
+        from fbpick.tables.pick_table import stored_name  # it loads Arrow, which a run does not
 
         if self.index is None:
             batch = source.gather_at(trace)

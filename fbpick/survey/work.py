@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from fbpick.batch import Batch
 from fbpick.config.schema import Config
 from fbpick.errors import unreadable
 from fbpick.gather import MAX_GATHER_TRACES
-from fbpick.io.seismic.index import Selection
-from fbpick.io.seismic.source import Source
+from fbpick.io.gathers.index import Selection
+from fbpick.io.source import Source
 from fbpick.picks import STATUS_NAMES, Picks
 from fbpick.survey.guide.marks import NO_MARKS, Marks, with_marks
 from fbpick.survey.passes.revision import Revision
 from fbpick.survey.survey import Survey
+from fbpick.traces.batch import Batch
 
 Encoder = Callable[[Source, Batch, Picks], bytes]
 

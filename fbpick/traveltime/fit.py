@@ -11,12 +11,12 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, lsmr
 from threadpoolctl import threadpool_limits
 
-from fbpick.spread import SPREAD_PER_MEDIAN
 from fbpick.traveltime.equations import Unknowns, pick_equations, prior_equations
 from fbpick.traveltime.layout import Layout, lay_out, neighbour_pairs
 from fbpick.traveltime.model import Model, Shots, Stations, delay_share
 from fbpick.traveltime.rays import station_keys
 from fbpick.traveltime.sample import Observations
+from fbpick.traveltime.spread import SPREAD_PER_MEDIAN
 from fbpick.traveltime.start import first_curve
 
 FEWEST_SHOTS = 3

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbpick.batch import Columns
 from fbpick.gather import HOLE_COLUMNS
-from fbpick.units import LONGEST_OFFSET_M, metres_from
+from fbpick.traces.batch import Columns
+from fbpick.traces.units import LONGEST_OFFSET_M, metres_from
 
 # The columns of a pick table or a batch that `rays_of` reads. Those of holes are optional.
 RAY_COLUMNS = (

@@ -7,7 +7,7 @@ import pytest
 
 from fbpick.config.schema import Config
 from fbpick.io.locks import survey_lock
-from fbpick.io.tables.pick_table import open_picks
+from fbpick.tables.pick_table import open_picks
 from tests.support import fbpick, small_survey, write_segy
 
 PAGE = "file,trace,ffid,channel,time_ms,status\n"

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fbpick import synthetic
 from fbpick.cli.sketch import sketch
-from fbpick.evidence import Evidence
+from fbpick.examples import synthetic
 from fbpick.picking.calibration import resolve
 from fbpick.survey import record
+from fbpick.tables.evidence import Evidence
 from tests.support import fbpick
 
 TIME_MS = np.arange(-30.0, 61)

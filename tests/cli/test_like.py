@@ -7,7 +7,7 @@ import pytest
 
 from fbpick import load_config
 from fbpick.config.schema import Config, as_tables
-from fbpick.lobe_agreement import differing_lobes, differing_lobes_text, lobe_of
+from fbpick.tables.lobe_agreement import differing_lobes, differing_lobes_text, lobe_of
 from tests.support import fbpick, read_table, small_survey, write_segy
 
 RELEASED = Path(__file__).parents[1] / "released" / "6eaf468"

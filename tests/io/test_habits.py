@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fbpick as package
-from fbpick.io.seismic.samples import to_ibm
+from fbpick.io.samples import to_ibm
 from tests.support import CODES, fbpick, picked, small_survey, trace_records, write_seg2, write_segy
 
 COUNT = 96
@@ -284,7 +284,7 @@ def test_a_large_file_with_no_key_is_not_one_gather():
 
 
 def test_a_gather_past_the_limit(monkeypatch, traces):
-    monkeypatch.setattr("fbpick.io.seismic.source.MAX_GATHER_TRACES", 50)
+    monkeypatch.setattr("fbpick.io.source.MAX_GATHER_TRACES", 50)
     refused(write_segy("odd.sgy", traces, {9: 1}), "input.gather_key")
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import fbpick as api
-from fbpick.io.tables.pick_table import open_picks
+from fbpick.tables.pick_table import open_picks
 from tests.support import fbpick, picked, small_survey, write_seg2, write_segy
 
 

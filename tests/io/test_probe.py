@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import fbpick as package
-from fbpick.io.seismic import gzipped
-from fbpick.io.seismic.source import open_source
+from fbpick.io import gzipped
+from fbpick.io.source import open_source
 from tests.io.test_habits import inspected, refused, same
 from tests.support import fbpick, picked, small_survey, trace_records, write_seg2, write_segy
 
@@ -72,7 +72,7 @@ def test_a_cut_file_of_differing_lengths():
 
 
 def test_too_many_lengths(monkeypatch):
-    monkeypatch.setattr("fbpick.io.seismic.lengths.MOST_RUNS", 2)
+    monkeypatch.setattr("fbpick.io.segy.lengths.MOST_RUNS", 2)
     refused(uneven((300, 200, 300))[0], "limit")
 
 

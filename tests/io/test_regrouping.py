@@ -9,8 +9,9 @@ import pyarrow.parquet
 import pytest
 
 import fbpick as api
-from fbpick.survey import reorder, schedule
+from fbpick.survey.output import reorder
 from fbpick.survey.survey import open_survey
+from fbpick.survey.workers import schedule
 from tests.support import SMALL, fbpick, picked, read_table, small_survey, write_seg2, write_segy
 
 PLACES = (37, 73, 77, 81, 85)
@@ -101,7 +102,7 @@ def test_denoising_follows_the_regrouped_shots():
     ("owner", "name"), [(schedule, "pick_range"), (reorder.ReorderedOutput, "_in_file_order")]
 )
 def test_a_regrouped_run_resumes(twin, monkeypatch, owner, name):
-    monkeypatch.setattr("fbpick.io.seismic.source._MOST_RANGE_TRACES", 30)
+    monkeypatch.setattr("fbpick.io.source._MOST_RANGE_TRACES", 30)
     path, usual, calls = write("cmp.sgy", BY_MIDPOINT), getattr(owner, name), []
 
     def interrupted(*arguments):

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fbpick as api
-from fbpick.io.seismic import sps_records
-from fbpick.io.seismic.sps import read_sps
+from fbpick.io.geometry import sps_records
+from fbpick.io.geometry.sps import read_sps
 from fbpick.survey.record import config_digest
 from tests.support import (
     SAVED_FORMS,

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from fbpick import Config, load_config
-from fbpick.lobe import followed_lobe
 from fbpick.survey.survey import open_survey
+from fbpick.tables.lobe import followed_lobe
 from tests.support import SHARED, fbpick, needs_shared, small_survey, write_segy
 
 NOTHING = (0, 0, 0, 0)

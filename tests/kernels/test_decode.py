@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fbpick.batch import Samples, decoded
-from fbpick.io.seismic.samples import to_ibm
+from fbpick.io.samples import to_ibm
+from fbpick.traces.batch import Samples, decoded
 
 
 def ibm_samples(words, swapped=False):

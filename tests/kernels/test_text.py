@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fbpick.io.tables.columns import csv_rows
+from fbpick.tables.columns import csv_rows
 
 
 @given(st.lists(st.integers(-(10**12), 10**12) | st.none(), min_size=1, max_size=20))

@@ -3,7 +3,7 @@
 import numpy as np
 
 import fbpick
-from fbpick.synthetic import wavelet
+from fbpick.examples.synthetic import wavelet
 
 HZ, COUNT = 40.0, 96
 PERIOD_MS = 1e3 / HZ

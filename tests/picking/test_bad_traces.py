@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import fbpick
-from fbpick import synthetic
+from fbpick.examples import synthetic
 from tests.support import SMALL
 
 pytestmark = pytest.mark.parametrize("preset", ["picking", "wong2014"])

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import fbpick
-from fbpick.batch import Batch
 from fbpick.picking.calibration.resolve import examine
 from fbpick.picking.calibration.stack import FRAME, side_lobes
 from fbpick.picking.parameters import PARAMETERS
 from fbpick.picking.settings import Settings
+from fbpick.traces.batch import Batch
 from tests import support
 from tests.picking.gathers import (
     COUNT,

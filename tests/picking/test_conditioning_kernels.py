@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from fbpick.batch import Samples
 from fbpick.picking.conditioning import tile_filter
 from fbpick.picking.conditioning.butterworth import band_pass, biquad, cuts_hz
 from fbpick.picking.conditioning.hum import cancel_hum
 from fbpick.picking.conditioning.live_spans import find_live_spans
 from fbpick.picking.parameters import PARAMETERS
+from fbpick.traces.batch import Samples
 from tests.support import as_tiles, as_traces
 
 TRACES = np.random.default_rng(1).normal(3, 2, (16, 203)).astype(np.float32)

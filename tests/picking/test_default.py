@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import fbpick
-from fbpick import synthetic
-from fbpick.batch import Batch
+from fbpick.examples import synthetic
+from fbpick.examples.synthetic import wavelet
 from fbpick.gather import GEOMETRY_COLUMNS
 from fbpick.picking.calibration.resolve import calibrate
 from fbpick.picking.settings import Settings
-from fbpick.synthetic import wavelet
+from fbpick.traces.batch import Batch
 from tests.support import picked, small_survey, write_segy
 
 HZ, COUNT = 40.0, 96

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import fbpick
-from fbpick import synthetic
-from fbpick.batch import HEADER_COLUMNS, Batch, decoded
+from fbpick.examples import synthetic
 from fbpick.picking.ground_order import find_zigzags, in_ground_order
+from fbpick.traces.batch import HEADER_COLUMNS, Batch, decoded
 
 GATHER = next(synthetic.shots(synthetic.Design(lines=3, samples=450)))[0]
 ORDERS = {

@@ -8,13 +8,13 @@ import pyarrow.parquet
 import pytest
 
 import fbpick
-from fbpick.batch import Batch
 from fbpick.config.schema import METHODS
 from fbpick.picking.conditioning.recording import open_recording
 from fbpick.picking.quality.fill import fill
 from fbpick.picking.results import Corridor, Graded, no_flags
 from fbpick.picking.settings import Settings
 from fbpick.picks import Flag, Status
+from fbpick.traces.batch import Batch
 from tests import support
 
 PERIOD_MS = 40

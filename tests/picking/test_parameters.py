@@ -8,12 +8,12 @@ import pytest
 from numba.core.dispatcher import Dispatcher
 
 import fbpick
-from fbpick import synthetic
-from fbpick.batch import Batch
+from fbpick.examples import synthetic
 from fbpick.picking.calibration.resolve import calibrate
 from fbpick.picking.parameters import PARAMETERS, read_table, with_values
 from fbpick.picking.pipeline import pick_batch
 from fbpick.picking.settings import Settings
+from fbpick.traces.batch import Batch
 from tests.support import ROOT
 
 ROWS = read_table()

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import fbpick
-from fbpick.batch import Batch
+from fbpick.examples.synthetic import wavelet
 from fbpick.picking.calibration.resolve import calibrate
 from fbpick.picking.pipeline import pick_batch
 from fbpick.picking.results import Prior
 from fbpick.picking.second_pass import pick_again
 from fbpick.picking.settings import Settings
 from fbpick.picks import Status
-from fbpick.synthetic import wavelet
+from fbpick.traces.batch import Batch
 from tests.picking.test_default import COUNT, HZ, OFFSET_M, PERIOD_MS, TIME_MS, TRUE_MS, record
 
 

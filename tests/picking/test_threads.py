@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import fbpick
-from fbpick import synthetic
 from fbpick.config.load import presets
+from fbpick.examples import synthetic
 from fbpick.kernels import jit
 from tests.support import small_survey, write_segy
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import fbpick
-from fbpick.batch import Batch
+from fbpick.examples.synthetic import wavelet
 from fbpick.picking.corridor.around_picks import hyperbolas
 from fbpick.picking.settings import Settings
-from fbpick.synthetic import wavelet
+from fbpick.traces.batch import Batch
 
 OFFSET_M = np.linspace(0, 3400, 137)
 TRUE_MS = np.hypot(25, OFFSET_M / 2.8)

@@ -1,7 +1,7 @@
 import pytest
 
 import fbpick
-from fbpick import synthetic
+from fbpick.examples import synthetic
 
 
 @pytest.fixture(scope="session")

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from fbpick.errors import InputError
-from fbpick.io.tables.dialect import sniff
-from fbpick.io.tables.sgt import read_sgt
-from fbpick.io.tables.text_table import text_blocks
+from fbpick.io.text.dialect import sniff
+from fbpick.io.text.text_table import text_blocks
+from fbpick.tables.sgt import read_sgt
 
 SGT = b"3 # points\n# x y\n2 50\n8 51\n14 52\n3\n# s g t valid\n1 2 .007 1\n1 3 .012 1\n3 1 .013 1\n0\n"
 

@@ -3,8 +3,8 @@ from pathlib import Path
 import numpy as np
 
 from fbpick.config.load import load_config
-from fbpick.io.tables.pick_table import open_picks
-from fbpick.qc.observations import read_observations
+from fbpick.tables.observations import read_observations
+from fbpick.tables.pick_table import open_picks
 
 
 def table(name, rows, **settings):

@@ -10,7 +10,7 @@ import segyio
 
 from benchmarks import near_surface as earth
 from benchmarks.statics import pick_columns
-from fbpick import synthetic
+from fbpick.examples import synthetic
 from tests.support import fbpick
 
 GIVEN = {"datum": 200.0, "weathering-velocity": 800.0, "replacement-velocity": 2300.0}

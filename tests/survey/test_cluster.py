@@ -13,10 +13,10 @@ import pytest
 from distributed import Client, Security
 
 import fbpick as package
-from fbpick import synthetic
 from fbpick.errors import ClusterError
-from fbpick.survey import cluster
+from fbpick.examples import synthetic
 from fbpick.survey.run import RunOptions, run_survey
+from fbpick.survey.workers import cluster
 from tests.support import fbpick, read_table, small_survey, write_segy
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc and SIGSTOP")
@@ -47,7 +47,9 @@ for name, module in sys.kept.items():
     if module:
         sys.modules[name] = module
 """
-VERSION = "import fbpick.survey.remote as r, fbpick; fbpick.__version__ = r.__version__ = {!r}"
+VERSION = (
+    "import fbpick.survey.workers.remote as r, fbpick; fbpick.__version__ = r.__version__ = {!r}"
+)
 FAULTS = {
     "no fbpick": (HIDE, UNHIDE),
     "fbpick 0.0.1": (VERSION.format("0.0.1"), VERSION.format(package.__version__)),
@@ -76,7 +78,7 @@ def shared():
 
 @pytest.fixture(autouse=True)
 def short_waits(monkeypatch):
-    monkeypatch.setattr("fbpick.io.seismic.source._MOST_RANGE_TRACES", 32)
+    monkeypatch.setattr("fbpick.io.source._MOST_RANGE_TRACES", 32)
     for name in ("_POLL_S", "_NOTICE_S", "_NO_WORKERS_S", "_CLOSE_S"):
         monkeypatch.setattr(cluster, name, 0.3)
     monkeypatch.setattr(cluster, "AHEAD_PER_THREAD", 1)

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 import fbpick
-from fbpick import synthetic
 from fbpick.errors import InputError, OutputError
-from fbpick.io.seismic import source
+from fbpick.examples import synthetic
+from fbpick.io import source
 from fbpick.picking.guide import habit
-from fbpick.survey import schedule
 from fbpick.survey.guide import guidance
 from fbpick.survey.guide.table import read_guide
+from fbpick.survey.workers import schedule
 from tests.support import TABLE_FORMS, read_table
 from tests.support import fbpick as command
 

@@ -4,7 +4,7 @@ import os
 from contextlib import closing
 
 from fbpick import system
-from fbpick.survey import journal
+from fbpick.survey.output import journal
 
 
 def test_each_full_block_is_sent_to_the_disk_once(tmp_path, monkeypatch):

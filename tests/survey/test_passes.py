@@ -11,13 +11,13 @@ import pytest
 from click.testing import CliRunner
 
 import fbpick
-from fbpick import synthetic
-from fbpick.cli.run import run as command
+from fbpick.cli.commands.run import run as command
 from fbpick.errors import ConfigError, InputError, OutputError
+from fbpick.examples import synthetic
 from fbpick.gather import POSITION_COLUMNS
-from fbpick.io.seismic import source
+from fbpick.io import source
 from fbpick.picking import second_pass
-from fbpick.survey import schedule
+from fbpick.survey.workers import schedule
 
 DESIGN = synthetic.Design(shots=8, lines=2, stations=40, samples=300, noise=0.04)
 SHOTS, TRUTH = zip(*synthetic.shots(DESIGN), strict=True)

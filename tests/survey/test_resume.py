@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fbpick import synthetic
+from fbpick.examples import synthetic
 from fbpick.io.headers.header_picks import HeaderPicks
-from fbpick.io.seismic.source import Source
+from fbpick.io.source import Source
 from fbpick.survey import record
 from tests.support import fbpick, read_table, small_survey, start_fbpick, write_segy
 
@@ -27,8 +27,8 @@ OUTPUTS = {
 HARNESS = """
 import os, pkgutil, resource, signal, sys
 from fbpick.cli.main import main
-from fbpick.io.seismic import source
-from fbpick.survey import journal
+from fbpick.io import source
+from fbpick.survey.output import journal
 source._MOST_RANGE_TRACES, journal._LONGEST_CHECKPOINT_S = 32, 0
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
 place, name, calls, number, most_bytes = sys.argv[1:6]
@@ -43,18 +43,18 @@ resource.setrlimit(resource.RLIMIT_FSIZE, (int(most_bytes),) * 2)
 del sys.argv[1:6]
 main()
 """
-ADVANCE = ("fbpick.survey.journal:Journal", "advance")
+ADVANCE = ("fbpick.survey.output.journal:Journal", "advance")
 MOMENTS = {
     "first range": (*ADVANCE, 1),
     "mid-way": (*ADVANCE, 5),
-    "before delivery": ("fbpick.survey.journal:Journal", "complete", 1),
+    "before delivery": ("fbpick.survey.output.journal:Journal", "complete", 1),
     "before the record": ("fbpick.survey.record", "write_record", 1),
 }
 
 
 @pytest.fixture(autouse=True)
 def small_ranges(monkeypatch):
-    monkeypatch.setattr("fbpick.io.seismic.source._MOST_RANGE_TRACES", 32)
+    monkeypatch.setattr("fbpick.io.source._MOST_RANGE_TRACES", 32)
 
 
 @pytest.fixture
@@ -234,8 +234,8 @@ def test_two_runs_on_one_file_cannot_interleave(original):
 def test_a_file_over_4_gib(tmp_path):
     """All but its first and last shots are a hole, which takes no disk."""
     from fbpick.config.schema import Config
-    from fbpick.io.seismic.readers import DirectReader
-    from fbpick.io.seismic.source import open_source
+    from fbpick.io.readers import DirectReader
+    from fbpick.io.source import open_source
 
     traces, words, true_ms = small_survey()
     data = write_segy("big.sgy", np.pad(traces, ((0, 0), (0, 60_000 - 300))), words).read_bytes()

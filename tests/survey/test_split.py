@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import fbpick as package
-from fbpick import synthetic
+from fbpick.examples import synthetic
 from fbpick.survey.run import RunOptions, run_survey
 from tests.support import fbpick, read_table, small_survey, write_segy
 
@@ -25,7 +25,7 @@ def expected():
 
 @pytest.fixture
 def small_ranges(expected, monkeypatch):
-    monkeypatch.setattr("fbpick.io.seismic.source._MOST_RANGE_TRACES", 30)
+    monkeypatch.setattr("fbpick.io.source._MOST_RANGE_TRACES", 30)
 
 
 @pytest.mark.parametrize("options", [["--threads", 2], ["--threads", 7], ["--scheduler", "local"]])
@@ -72,8 +72,8 @@ def test_forked_workers_even_if_one_dies(expected):
     code = """
 import os
 from fbpick.cli.main import main
-from fbpick.io.seismic import source
-from fbpick.survey import forks
+from fbpick.io import source
+from fbpick.survey.workers import forks
 source._MOST_RANGE_TRACES, parent, usual = 30, os.getpid(), forks.pick_range
 def pick_range(task):
     if os.getpid() != parent:

@@ -10,10 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fbpick.batch import Columns
 from fbpick.config.schema import Output
 from fbpick.errors import OutputError
-from fbpick.io.seismic.layout import Layout, word_column
+from fbpick.io.layout import Layout, word_column
 from fbpick.picks import (
     EXCLUSIVE_FLAGS,
     FLAG_TYPE,
@@ -23,7 +22,8 @@ from fbpick.picks import (
     Picks,
     Status,
 )
-from fbpick.segy_fields import TRACE_HEADER_BYTES
+from fbpick.traces.batch import Columns
+from fbpick.traces.segy_fields import TRACE_HEADER_BYTES
 
 NO_SNR = -32768
 _PER_MS = {"us": 1000.0, "ms": 1.0, "s": 0.001}

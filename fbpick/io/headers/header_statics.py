@@ -4,9 +4,9 @@ import numpy as np
 
 from fbpick.config.schema import Input
 from fbpick.errors import OutputError
-from fbpick.io.seismic.geometry import header_time_ms
-from fbpick.io.seismic.layout import Layout, word_column
-from fbpick.segy_fields import Word
+from fbpick.io.geometry.geometry import header_time_ms
+from fbpick.io.layout import Layout, word_column
+from fbpick.traces.segy_fields import Word
 
 STATIC_WORDS = {"source": Word(99, "int16"), "receiver": Word(101, "int16")}
 STATIC_COLUMNS = np.arange(98, 102)  # counted from 0

@@ -13,9 +13,9 @@ import numpy as np
 
 from fbpick.errors import InputError
 from fbpick.io.atomic import atomic_path
+from fbpick.io.digest import sample_digest
+from fbpick.io.layout import Layout
 from fbpick.io.locks import opened_to_patch
-from fbpick.io.seismic.digest import sample_digest
-from fbpick.io.seismic.layout import Layout
 from fbpick.system import sync, write_at
 
 logger = logging.getLogger("fbpick")

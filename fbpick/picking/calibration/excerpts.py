@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fbpick.batch import Batch, Columns, Samples, piece_traces
 from fbpick.picks import join_columns
+from fbpick.traces.batch import Batch, Columns, Samples, piece_traces
 
 _RUN_TRACES = 32
 _RUNS = 6

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbpick.batch import Batch
 from fbpick.picking.calibration.spectra import arrival_periods
 from fbpick.picking.calibration.trial import tracked, trial_settings
 from fbpick.picking.conditioning.recording import Piece, Recording
@@ -13,6 +12,7 @@ from fbpick.picking.conditioning.windows import cut_windows
 from fbpick.picking.parameters import Group
 from fbpick.picking.results import Corridor
 from fbpick.picking.settings import Settings
+from fbpick.traces.batch import Batch
 
 MOST_SPECTRA = 256
 _SHORTEST_PERIOD_SAMPLES = 4

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbpick.batch import Batch
 from fbpick.kernels.numerics import TINY
 from fbpick.picking.calibration.period import Spectrum
 from fbpick.picking.calibration.stack import FRAME, aligned_frames, side_lobes, stack_frames, swing
@@ -14,6 +13,7 @@ from fbpick.picking.parameters import Group
 from fbpick.picking.results import Arrivals, Corridor
 from fbpick.picking.settings import Settings
 from fbpick.picking.timing.coherent.repick import pick_receiver_lines
+from fbpick.traces.batch import Batch
 
 SIGNS = {"positive": 1, "negative": -1}
 _MIXED_GATHERS = 2

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fbpick.batch import Batch, decoded
 from fbpick.config.schema import Config
 from fbpick.kernels.numerics import TINY
 from fbpick.picking.calibration import spectra
@@ -24,6 +23,7 @@ from fbpick.picking.conditioning.components import leaders
 from fbpick.picking.conditioning.recording import header_flags
 from fbpick.picking.ground_order import in_ground_order
 from fbpick.picking.settings import Settings
+from fbpick.traces.batch import Batch, decoded
 
 Sample = Callable[[], Iterable[Batch]]
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from fbpick.batch import Batch
 from fbpick.picking.calibration.lengths import with_period
 from fbpick.picking.conditioning.recording import Recording, open_recording
 from fbpick.picking.corridor.shapes import lay_corridor
 from fbpick.picking.results import Arrivals, Corridor
 from fbpick.picking.settings import Settings
+from fbpick.traces.batch import Batch
 
 
 def trial_settings(settings: Settings, period_ms: float, low_cut: float | None = None) -> Settings:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbpick.batch import Batch, Samples
 from fbpick.picking.conditioning.recording import Recording, open_recording
 from fbpick.picking.conditioning.windows import cut_windows
 from fbpick.picking.results import no_flags
 from fbpick.picking.settings import Settings
+from fbpick.traces.batch import Batch, Samples
 
 # SEG-Y codes: vertical, cross-line and in-line; then the same three rotated.
 _COMPONENT_KINDS = (12, 13, 14, 15, 16, 17)

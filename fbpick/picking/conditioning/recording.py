@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fbpick.batch import Batch, Samples, decoded
 from fbpick.config.schema import Config
 from fbpick.picking.conditioning.crosstalk import cancel_pulse
 from fbpick.picking.conditioning.live_spans import find_live_spans
@@ -13,6 +12,7 @@ from fbpick.picking.receiver_lines import line_bounds
 from fbpick.picking.results import flag_where, has_flag
 from fbpick.picking.settings import Settings
 from fbpick.picks import Flag
+from fbpick.traces.batch import Batch, Samples, decoded
 
 _DEAD_KIND = 2  # the SEG-Y trace identification code
 

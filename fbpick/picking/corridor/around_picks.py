@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fbpick.batch import Batch
 from fbpick.kernels.running import running_median
 from fbpick.picking.conditioning.recording import Recording
 from fbpick.picking.corridor.hyperbola_fit import FEWEST_PICKS, fit_hyperbolas
 from fbpick.picking.results import Arrivals, Corridor
 from fbpick.picking.settings import Settings
+from fbpick.traces.batch import Batch
 
 # Half-windows of the running medians, in traces: in place of a hyperbola, and Han's five points.
 _NO_OFFSETS_HALF_WINDOW = 7

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbpick.batch import Batch
 from fbpick.picking.conditioning.components import leaders
 from fbpick.picking.conditioning.recording import open_recording
 from fbpick.picking.ground_order import in_ground_order
@@ -15,6 +14,7 @@ from fbpick.picking.results import Prior, flag_where, has_flag
 from fbpick.picking.second_pass import is_recorded, revised
 from fbpick.picking.settings import Settings
 from fbpick.picks import TIME_DECIMALS, Flag, Picks, Status
+from fbpick.traces.batch import Batch
 
 
 class Guide(NamedTuple):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fbpick.spread import misfit_spread
+from fbpick.traveltime.spread import misfit_spread
 
 _FEWEST_PICKS = 5
 _MUTE_POINTS = 9

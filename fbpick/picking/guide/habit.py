@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fbpick.batch import Batch
 from fbpick.picking.calibration.excerpts import excerpts
 from fbpick.picking.conditioning.recording import open_recording
 from fbpick.picking.ground_order import in_ground_order
@@ -23,6 +22,7 @@ from fbpick.picking.guide.event import event_bounds
 from fbpick.picking.pipeline import pick_batch
 from fbpick.picking.settings import Settings
 from fbpick.picks import Status
+from fbpick.traces.batch import Batch
 
 _PHASES = ("onset", "peak", "trough", "zero-crossing")
 _NEIGHBOURS = 64  # traces to each side of a guide pick that are picked with it

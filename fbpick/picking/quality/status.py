@@ -11,7 +11,7 @@ from fbpick.picking.conditioning.recording import Recording
 from fbpick.picking.results import Arrivals, Corridor, Graded, flag_where, has_flag, no_flags
 from fbpick.picking.settings import Settings
 from fbpick.picks import FLAG_TYPE, TIME_DECIMALS, Flag, Status
-from fbpick.units import LONGEST_OFFSET_M
+from fbpick.traces.units import LONGEST_OFFSET_M
 
 _CAUSES_OF_DOUBT = Flag.LOW_SNR | Flag.INCONSISTENT | Flag.NO_FIT | Flag.NOISY | Flag.NON_FINITE
 # An onset at the source can be measured this many periods early without being wrong.

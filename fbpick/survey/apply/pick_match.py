@@ -11,18 +11,18 @@ import pyarrow as pa
 
 from fbpick.errors import InputError
 from fbpick.gather import IDENTITY_COLUMNS
-from fbpick.io.seismic.digest import sample_digest
-from fbpick.io.seismic.geometry import PLAN_COLUMNS
-from fbpick.io.seismic.layout import Layout
-from fbpick.io.tables.pick_table import PickTable, stored_name
-from fbpick.io.tables.stated import row_name
+from fbpick.io.digest import sample_digest
+from fbpick.io.geometry.geometry import PLAN_COLUMNS
+from fbpick.io.layout import Layout
 from fbpick.picks import Flag
-from fbpick.qc.database import Database
 from fbpick.survey.apply.pick_rows import pick_rows
 from fbpick.survey.apply.settings import recorded_run
 from fbpick.survey.apply.write import Request
 from fbpick.survey.survey import Survey
-from fbpick.units import metres_from
+from fbpick.tables.database import Database
+from fbpick.tables.pick_table import PickTable, stored_name
+from fbpick.tables.stated import row_name
+from fbpick.traces.units import metres_from
 
 logger = logging.getLogger("fbpick")
 

@@ -9,10 +9,10 @@ import pyarrow.compute as pc
 
 from fbpick.errors import InputError, did_you_mean
 from fbpick.gather import IDENTITY_COLUMNS
-from fbpick.io.seismic.geometry import PLAN_COLUMNS
-from fbpick.io.tables.pick_table import PickTable
-from fbpick.io.tables.stated import STATED_STATUSES, TIME_WITHOUT_PICK, row_name
+from fbpick.io.geometry.geometry import PLAN_COLUMNS
 from fbpick.picks import FLAG_NAMES, FLAG_TYPE, Flag, Status
+from fbpick.tables.pick_table import PickTable
+from fbpick.tables.stated import STATED_STATUSES, TIME_WITHOUT_PICK, row_name
 
 _NAMES = (*IDENTITY_COLUMNS, "file", *PLAN_COLUMNS, "offset", "time_ms", "snr_db", "flags")
 _STATED = (*STATED_STATUSES, "")

@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fbpick.evidence import Evidence
-from fbpick.io.tables.pick_table import open_picks
 from fbpick.picks import FLAG_TYPE, STATUS_NAMES, Picks
-from fbpick.qc.database import Database, scratch_database
-from fbpick.survey import record, resume
+from fbpick.survey import record
 from fbpick.survey.apply.pick_match import match_picks
 from fbpick.survey.apply.settings import recorded_run
 from fbpick.survey.apply.write import Request, Writer, in_file_order, locked, open_target
-from fbpick.survey.outputs import CopyOutput, HeaderOutput, InPlaceOutput
+from fbpick.survey.output import resume
+from fbpick.survey.output.outputs import CopyOutput, HeaderOutput, InPlaceOutput
 from fbpick.survey.summary import Summary, status_table
+from fbpick.tables.database import Database, scratch_database
+from fbpick.tables.evidence import Evidence
+from fbpick.tables.pick_table import open_picks
 
 
 @dataclass

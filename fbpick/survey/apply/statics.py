@@ -11,15 +11,16 @@ import pyarrow as pa
 from fbpick.config.schema import Config
 from fbpick.errors import ConfigError, InputError, OutputError
 from fbpick.io.headers.header_statics import STATIC_COLUMNS, STATIC_WORDS, static_counts, steps_ms
-from fbpick.io.seismic.layout import word_column
-from fbpick.io.tables.statics_table import KINDS, read_statics
-from fbpick.qc.database import Database, scratch_database
-from fbpick.survey import record, resume
+from fbpick.io.layout import word_column
+from fbpick.survey import record
 from fbpick.survey.apply.pick_match import GEOMETRY_REMEDY, place_tolerance
 from fbpick.survey.apply.station_match import StationFinder
 from fbpick.survey.apply.write import Request, in_file_order, locked, open_target
-from fbpick.survey.outputs import CopyOutput, HeaderOutput, InPlaceOutput
+from fbpick.survey.output import resume
+from fbpick.survey.output.outputs import CopyOutput, HeaderOutput, InPlaceOutput
 from fbpick.survey.survey import Survey
+from fbpick.tables.database import Database, scratch_database
+from fbpick.tables.statics_table import KINDS, read_statics
 
 logger = logging.getLogger("fbpick")
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-from fbpick.batch import Columns
 from fbpick.errors import InputError
-from fbpick.io.tables.statics_table import Stations
+from fbpick.tables.statics_table import Stations
+from fbpick.traces.batch import Columns
 
 # Rows are points (x, y, FFID) in units of the tolerance, so this keeps any two FFIDs apart.
 _FFID_SPACING = 4.0

@@ -7,17 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from fbpick.batch import Columns
 from fbpick.config.schema import Config
 from fbpick.config.side_files import side_files
 from fbpick.errors import ConfigError, InputError, OutputError
 from fbpick.io import atomic
 from fbpick.io.locks import survey_lock
-from fbpick.qc.database import Database, as_columns
-from fbpick.survey import record, resume
-from fbpick.survey.journal import Journal, Progress
-from fbpick.survey.outputs import COPY_SUFFIXES, HeaderOutput
+from fbpick.survey import record
+from fbpick.survey.output import resume
+from fbpick.survey.output.journal import Journal, Progress
+from fbpick.survey.output.outputs import COPY_SUFFIXES, HeaderOutput
 from fbpick.survey.survey import Survey, open_survey
+from fbpick.tables.database import Database, as_columns
+from fbpick.traces.batch import Columns
 
 _TRACES_AT_ONCE = 16_384
 

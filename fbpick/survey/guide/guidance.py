@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fbpick.batch import Batch, Columns
 from fbpick.config.schema import Config, changed_keys, updated
 from fbpick.errors import InputError, unreadable
-from fbpick.evidence import Evidence
-from fbpick.io.seismic.source import Source
+from fbpick.io.source import Source
 from fbpick.survey.guide.marks import Marks
 from fbpick.survey.survey import Survey, open_survey
+from fbpick.tables.evidence import Evidence
+from fbpick.traces.batch import Batch, Columns
 
 if TYPE_CHECKING:
     from fbpick.picking.guide.habit import Habit
@@ -152,7 +152,7 @@ def _outcome(
     habit: "Habit", picks: Columns, places: list[tuple[Survey, Source]], period_ms: float
 ) -> dict[str, Any]:
     """What was learned, and how near the automatic picks come to the guide's."""
-    from fbpick.io.tables.pick_table import stored_name
+    from fbpick.tables.pick_table import stored_name
 
     tolerance_ms = float(f"{_MATCH_PERIODS * period_ms:.2g}")
 

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fbpick.batch import Batch
 from fbpick.picks import Picks
 from fbpick.survey.passes.revision import with_gathers_changed
+from fbpick.traces.batch import Batch
 
 if TYPE_CHECKING:
     from fbpick.picking.settings import Settings

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from fbpick.batch import Columns
 from fbpick.errors import InputError, unreadable
 from fbpick.gather import IDENTITY_COLUMNS
-from fbpick.io.seismic.geometry import delays_ms
-from fbpick.io.seismic.source import WORD_NAMES, Source
-from fbpick.io.tables.pick_table import stored_name
+from fbpick.io.geometry.geometry import delays_ms
+from fbpick.io.source import WORD_NAMES, Source
 from fbpick.picks import TIME_DECIMALS, join_columns
+from fbpick.tables.pick_table import stored_name
+from fbpick.traces.batch import Columns
 
 
 def match_rows(path: Path, rows: Columns, sources: Sequence[Source]) -> Columns:

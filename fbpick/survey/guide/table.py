@@ -6,14 +6,14 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 import pyarrow.compute as pc
 
-from fbpick.batch import Columns
 from fbpick.config.schema import Config
 from fbpick.errors import InputError
 from fbpick.gather import IDENTITY_COLUMNS
-from fbpick.io.tables.pick_table import open_picks
-from fbpick.io.tables.stated import STATED_STATUSES, TIME_WITHOUT_PICK, row_name
 from fbpick.picks import join_columns
 from fbpick.survey.record import recorded_config
+from fbpick.tables.pick_table import open_picks
+from fbpick.tables.stated import STATED_STATUSES, TIME_WITHOUT_PICK, row_name
+from fbpick.traces.batch import Columns
 
 logger = logging.getLogger("fbpick")
 

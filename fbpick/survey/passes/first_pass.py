@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fbpick.config.schema import Config
-from fbpick.survey.journal import Journal, Progress
-from fbpick.survey.outputs import Output
+from fbpick.survey.output.journal import Journal, Progress
+from fbpick.survey.output.outputs import Output
 from fbpick.survey.passes.revision import FirstPassEncoder, Origin, Revision, decode_first_pass
 from fbpick.survey.summary import status_table
 from fbpick.survey.survey import Survey
+from fbpick.traces.units import to_degrees
 from fbpick.traveltime.rays import Frame, rays_of
 from fbpick.traveltime.sample import Observations, Sampler
-from fbpick.units import to_degrees
 
 if TYPE_CHECKING:
-    from fbpick.io.tables.pick_table import PickTable
+    from fbpick.tables.pick_table import PickTable
     from fbpick.traveltime.model import Model
 
 logger = logging.getLogger("fbpick")

@@ -10,12 +10,12 @@ import numpy as np
 from fbpick.config.schema import Config
 from fbpick.errors import InputError, unreadable
 from fbpick.io.atomic import refuse_input_as_output
-from fbpick.io.tables.pick_table import PickTable, open_picks
-from fbpick.lobe_agreement import lobe_of
-from fbpick.qc.observations import read_observations
-from fbpick.survey.outputs import TABLE_SUFFIXES
+from fbpick.survey.output.outputs import TABLE_SUFFIXES
 from fbpick.survey.passes.revision import Origin
 from fbpick.survey.record import recorded_config
+from fbpick.tables.lobe_agreement import lobe_of
+from fbpick.tables.observations import read_observations
+from fbpick.tables.pick_table import PickTable, open_picks
 from fbpick.traveltime.rays import Rays
 from fbpick.traveltime.sample import Observations
 

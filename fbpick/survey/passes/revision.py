@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fbpick.batch import Batch
-from fbpick.io.seismic.source import Source
+from fbpick.io.source import Source
 from fbpick.picks import Flag, Picks, Status, join_columns
+from fbpick.traces.batch import Batch
+from fbpick.traces.units import to_degrees
 from fbpick.traveltime.rays import Frame, Rays, rays_of
 from fbpick.traveltime.sample import Observations
-from fbpick.units import to_degrees
 
 if TYPE_CHECKING:
     from fbpick.picking.settings import Settings

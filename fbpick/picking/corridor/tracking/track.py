@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbpick.batch import Batch
 from fbpick.kernels.running import interpolate_gaps
 from fbpick.picking.conditioning.recording import Recording
 from fbpick.picking.corridor.tracking.by_offset import follow_offsets, guess_spreads, offset_moveout
@@ -21,7 +20,8 @@ from fbpick.picking.corridor.tracking.trace_selection import select_traces
 from fbpick.picking.results import Arrivals, Corridor, flag_where
 from fbpick.picking.settings import Settings
 from fbpick.picks import Flag
-from fbpick.units import LONGEST_OFFSET_M
+from fbpick.traces.batch import Batch
+from fbpick.traces.units import LONGEST_OFFSET_M
 
 _MOST_PULSES = 3
 

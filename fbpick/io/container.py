@@ -1,0 +1,101 @@
+"""Decides what kind of file a path holds, and has it probed as that kind."""
+
+import stat
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from fbpick.config.schema import Input
+from fbpick.errors import InputError, OutputError, unreadable
+from fbpick.io.foreign import refuse_foreign, refuse_joined, refuse_passcal
+from fbpick.io.layout import Findings, Layout
+from fbpick.io.peek import Peek, opened, unpacked_name
+from fbpick.io.seg2 import seg2
+from fbpick.io.segy.probe import NotThisContainerError, probe_segy, probe_su
+from fbpick.io.segy.sweep import is_correlated
+from fbpick.traces.batch import Columns
+
+
+def probe_file(path: Path, settings: Input, findings: Findings) -> Layout:
+    """The layout of a seismic file of any kind."""
+    try:
+        if not stat.S_ISREG(path.stat().st_mode):
+            raise InputError(f"{path}: not a regular file. Give the path of a SEG-Y file on disk.")
+    except OSError as error:
+        raise unreadable(path, error) from None
+    with opened(path) as peek:
+        if not peek.size:
+            raise InputError(f"{path}: the file is empty. Copy or export it again.")
+        layout = _probe_container(peek, settings, findings)
+        if peek.gzip:
+            findings.reasons.append(f"gzip: {peek.size:,} bytes, unpacked as they are read")
+        return replace(
+            layout,
+            is_correlated=is_correlated(peek, layout, findings),
+            is_gzipped=peek.gzip is not None,
+        )
+
+
+def _probe_container(peek: Peek, settings: Input, findings: Findings) -> Layout:
+    """SU has no mark of its own, so it is tried first when named so, and otherwise last."""
+    if settings.container == "seg2" or (settings.container == "auto" and seg2.is_seg2(peek)):
+        return seg2.probe_seg2(peek, settings, findings)
+    named_su = unpacked_name(peek.path).suffix.lower() == ".su" or settings.container == "su"
+    if not named_su:
+        refuse_passcal(peek)
+    containers = ["su", "segy"] if named_su else ["segy", "su"]
+    errors = []
+    for container in containers if settings.container == "auto" else [settings.container]:
+        found = Findings()
+        try:
+            if container == "su":
+                layout = probe_su(peek, settings, found, named_su)
+            else:
+                layout = probe_segy(peek, settings, found)
+        except InputError as error:
+            errors.append(error)
+        else:
+            findings.reasons += found.reasons
+            findings.warnings += found.warnings
+            return layout
+    refuse_foreign(peek)
+    raise min(errors, key=lambda error: isinstance(error, NotThisContainerError))
+
+
+def check_time_axis(layout: Layout, words: Columns, start: int) -> None:
+    """The probe sees a sample of headers; this sees the rest as they stream past."""
+    for name, usual in (("samples", layout.samples_word), ("interval", layout.interval_word)):
+        # A two-byte word holds a long count wrapped round, and a fractional interval rounded.
+        is_odd = (words[name] != usual) & (words[name] != 0) & (words[name] != usual % 65_536)
+        is_odd &= (words[name] != np.floor(usual)) & (words[name] != np.ceil(usual))
+        if not usual or not is_odd.any():
+            continue
+        trace, value = start + int(np.argmax(is_odd)), words[name][np.argmax(is_odd)]
+        with opened(layout.path) as peek:
+            refuse_joined(peek, layout.byte_of(trace), trace, layout.byte_order)
+        if name == "samples":
+            raise InputError(
+                f"{layout.path}: trace {trace:,} claims {value:,} samples, though the file's size "
+                f"and the other headers give {usual:,}. Split the file there; if only the headers "
+                "are wrong, set input.samples."
+            )
+        raise InputError(
+            f"{layout.path}: the sample interval changes from {usual:g} to {value:g} us at "
+            f"trace {trace:,}. Split the file there; if only the headers are wrong, set "
+            "input.dt_ms."
+        )
+
+
+def refuse_rewriting(layout: Layout) -> None:
+    """Refuse to copy or change a file whose traces are not equal rows of bytes on disk."""
+    if layout.is_gzipped:
+        cause, remedy = "it is gzipped", "Unpack it with gunzip first"
+    elif layout.runs:
+        cause, remedy = "its traces differ in length", "Pad them to one length first"
+    else:
+        return
+    raise OutputError(
+        f"{layout.path}: {cause}, so fbpick can neither change it nor write a copy of it. "
+        f"{remedy}. Picks can go to a table as it is, with -o picks.csv."
+    )

@@ -1,0 +1,1 @@
+"""Which traces make each gather."""

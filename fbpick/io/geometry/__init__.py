@@ -1,0 +1,1 @@
+"""Positions and offsets, from headers and from the files beside a survey."""

@@ -1,0 +1,77 @@
+"""Each trace's geometry: from its header, then SPS, the side table and the topography in turn."""
+
+import numpy as np
+
+from fbpick.config.schema import Input
+from fbpick.gather import HOLE_COLUMNS
+from fbpick.io.geometry import geometry
+from fbpick.io.geometry.blank_positions import ENDS
+from fbpick.io.geometry.side_geometry import side_geometry
+from fbpick.io.geometry.sps import read_sps
+from fbpick.io.geometry.topography import read_topography
+from fbpick.io.layout import Layout
+from fbpick.traces.batch import Columns
+from fbpick.traces.holes import counted_depth
+
+
+def has_holes(settings: Input) -> bool:
+    """Whether a file with these resolved settings has source depths or uphole times."""
+    if settings.source_depths != "auto":
+        return settings.source_depths == "header"
+    return bool(
+        (settings.sps and read_sps(*settings.sps).has_holes)
+        or (settings.geometry_csv and side_geometry(settings.geometry_csv).has_holes)
+    )
+
+
+def trace_geometry(
+    identity: Columns, words: Columns, bounds: np.ndarray, layout: Layout, settings: Input
+) -> Columns:
+    """Positions, offset, source depth and uphole time for whole gathers; NaN where unknown."""
+    columns = geometry.positions(words, bounds, settings)
+    columns["offset"] = geometry.stated_offsets(words, columns, bounds, settings)
+    columns.update(geometry.shot_holes(words, layout, settings))
+    is_stated = np.full(bounds[-1], settings.offsets == "header")
+    tables = (
+        [read_sps(*settings.sps).columns(identity, settings.length_unit)] if settings.sps else []
+    )
+    if settings.geometry_csv:
+        tables.append(side_geometry(settings.geometry_csv).values(identity, layout.path))
+    for given in tables:
+        _overlay(columns, given)
+        has_place = np.isfinite(given.get("source_x", np.nan) + given.get("receiver_x", np.nan))
+        has_offset = np.isfinite(given.get("offset", np.nan))
+        is_stated = np.where(
+            has_place, has_offset & (settings.offsets == "header"), is_stated | has_offset
+        )
+    if settings.topography_csv:
+        for end in ENDS:
+            columns[f"{end}_z"] = read_topography(settings.topography_csv).at(columns[f"{end}_x"])
+    if settings.source_depths == "none":
+        columns.update({name: np.full(bounds[-1], np.nan) for name in HOLE_COLUMNS})
+    measured = geometry.distances(columns, settings)
+    if (depth := counted_depth(_in_lengths(columns, settings), measured, bounds)).any():
+        measured = np.hypot(measured, depth)
+    columns["offset"] = np.where(
+        is_stated | np.isnan(measured), np.abs(columns["offset"]), measured
+    )
+    if settings.offsets == "none":
+        columns["offset"][:] = np.nan
+    return columns
+
+
+def _in_lengths(columns: Columns, settings: Input) -> Columns:
+    """Angles cannot be compared with depths, so the offsets alone then measure the spread."""
+    if settings.coordinate_unit == "length":
+        return columns
+    return columns | dict.fromkeys(geometry.PLAN_COLUMNS, np.zeros(len(columns["offset"])))
+
+
+def _overlay(columns: Columns, given: Columns) -> None:
+    for end in ENDS:
+        if f"{end}_x" in given:
+            # On a line given by x alone, y must not come from the headers' other system.
+            is_foreign = np.isfinite(given[f"{end}_x"]) & (columns[f"{end}_y"] != 0)
+            columns[f"{end}_y"] = np.where(is_foreign, np.nan, columns[f"{end}_y"])
+    for name, column in given.items():
+        columns[name] = np.where(np.isnan(column), columns[name], column)

@@ -1,0 +1,47 @@
+"""Reads from anywhere in a seismic file, whether or not it is gzipped."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from fbpick.errors import unreadable
+from fbpick.io.gzipped import GZIP_MARK, gzip_index
+from fbpick.system import read_at
+
+
+class Peek:
+    """An open file. Sizes and places in a gzip file are those of its unpacked content."""
+
+    def __init__(self, path: Path, file: BinaryIO) -> None:
+        self.path, self.descriptor = path, file.fileno()
+        status, head = os.fstat(self.descriptor), read_at(self.descriptor, 4, 0)
+        # An SU trace number can have the mark's bytes, so a name that says SU is believed.
+        is_gzip = head.startswith(GZIP_MARK) and path.suffix.lower() != ".su"
+        self.gzip = gzip_index(path, status) if is_gzip else None
+        self.size = self.gzip.size if self.gzip else status.st_size
+
+    def read(self, start: int, count: int) -> bytes:
+        """Up to `count` bytes: fewer where the file ends."""
+        count = min(count, self.size - start)
+        if count <= 0:
+            return b""
+        if self.gzip:
+            return bytes(self.gzip.read(start, count))
+        return read_at(self.descriptor, count, start)
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Peek]:
+    """The file, with any failure to read it turned into a message."""
+    try:
+        with path.open("rb", buffering=0) as file:
+            yield Peek(path, file)
+    except OSError as error:
+        raise unreadable(path, error) from None
+
+
+def unpacked_name(path: Path) -> Path:
+    """The path without a final `.gz`."""
+    return path.with_suffix("") if path.suffix.lower() == ".gz" else path

@@ -1,0 +1,156 @@
+"""Readers give header words and samples for any run of traces, in bounded memory."""
+
+import os
+from typing import Protocol
+
+import numpy as np
+
+from fbpick.config.schema import Input
+from fbpick.errors import InputError, unreadable
+from fbpick.io.layout import Layout, word_column
+from fbpick.io.peek import opened
+from fbpick.io.samples import stored_samples
+from fbpick.io.segy.extension import EXTENDED_BYTES, extension_word, overridden
+from fbpick.picks import join_columns
+from fbpick.system import mapped, read_at
+from fbpick.traces.batch import PIECE_BYTES, Columns, Samples, decoded
+from fbpick.traces.segy_fields import TRACE_HEADER_BYTES
+
+
+class Reader(Protocol):
+    """One thread's access to one file."""
+
+    def words(self, start: int, stop: int, names: tuple[str, ...]) -> Columns:
+        """The named header words of these traces, as stored."""
+
+    def samples(self, start: int, stop: int) -> Samples:
+        """The samples of these traces."""
+
+
+class DirectReader:
+    """Maps one window of a SEG-Y or SU file at a time, so that only what is used is fetched."""
+
+    def __init__(self, layout: Layout, settings: Input) -> None:
+        self.layout, self.settings, self.places = layout, settings, settings.words()
+        self._start, self._window = 0, np.empty((0, 0), np.uint8)
+
+    def records(self, start: int, stop: int) -> np.ndarray:
+        """The bytes of these traces, one row each. The mapping lasts as long as the array.
+
+        Traces shorter than the longest are padded with zeros.
+        """
+        if start < self._start or stop > self._start + len(self._window):
+            self._window = np.empty((0, 0), np.uint8)
+            self._start, self._window = start, self._fetch(start, stop)
+        return self._window[start - self._start : stop - self._start]
+
+    def headers(self, start: int, stop: int, size: int = TRACE_HEADER_BYTES) -> np.ndarray:
+        """A copy of the first header bytes of these traces: by default, the standard header."""
+        step = max(2 * PIECE_BYTES // self.layout.trace_bytes, 1)
+        out = np.empty((stop - start, size), np.uint8)
+        for first in range(start, stop, step):
+            last = min(first + step, stop)
+            out[first - start : last - start] = self.records(first, last)[:, :size]
+        return out
+
+    def words(self, start: int, stop: int, names: tuple[str, ...]) -> Columns:
+        """The named header words of these traces, as stored."""
+        parts, size = [], min(self.layout.header_bytes, EXTENDED_BYTES)
+        for first in range(start, stop, 1 << 16):
+            headers = self.headers(first, min(first + (1 << 16), stop), size)
+            words = {name: self._word(headers, name) for name in names}
+            if size == EXTENDED_BYTES:
+                self._check_extensions(headers, first)
+                words = overridden(words, headers, self.layout.byte_order, self.settings)
+            parts.append(words)
+        return join_columns(parts)
+
+    def samples(self, start: int, stop: int) -> Samples:
+        """The samples of these traces."""
+        return stored_samples(self.records(start, stop), self.layout)
+
+    def _word(self, headers: np.ndarray, name: str) -> np.ndarray:
+        word = self.places[name]
+        column = word_column(headers, word, self.layout.byte_order)
+        if word.type != "float32":
+            return column.astype(np.int64)
+        return np.where(np.abs(column) < 1e12, column, 0).astype(np.float64)
+
+    def _check_extensions(self, headers: np.ndarray, first: int) -> None:
+        usual = self.layout.header_bytes // TRACE_HEADER_BYTES - 1
+        counts = extension_word(headers, "extensions", self.layout.byte_order)
+        if len(odd := np.flatnonzero((counts != 0) & (counts != usual))):
+            raise InputError(
+                f"{self.layout.path}: trace {first + odd[0]:,} claims {counts[odd[0]]} header "
+                f"extensions, not {usual}. Export the file with the same number on every trace."
+            )
+
+    def _fetch(self, start: int, stop: int) -> np.ndarray:
+        layout = self.layout
+        if not (layout.runs or layout.is_gzipped):
+            return self._map(start, stop)
+        out = np.zeros((stop - start, layout.trace_bytes), np.uint8)
+        with opened(layout.path) as peek:
+            for first, last in layout.equal_stretches(start, stop):
+                size = layout.byte_of(last) - layout.byte_of(first)
+                data = np.frombuffer(peek.read(layout.byte_of(first), size), np.uint8)
+                if len(data) < size:
+                    raise self._shortened()
+                rows = data.reshape(last - first, -1)
+                out[first - start : last - start, : rows.shape[1]] = rows
+        out.flags.writeable = False  # as a mapping is, so one compiled signature serves both
+        return out
+
+    def _shortened(self) -> InputError:
+        return InputError(
+            f"{self.layout.path}: it became shorter while it was being read. "
+            "Run again when nothing else is writing to it."
+        )
+
+    def _map(self, start: int, stop: int) -> np.ndarray:
+        first, end = self.layout.byte_of(start), self.layout.byte_of(stop)
+        path = self.layout.path
+        try:
+            with path.open("rb", buffering=0) as file:
+                if os.fstat(file.fileno()).st_size < end:
+                    raise self._shortened()
+                view = mapped(path, file.fileno(), first, end, populate=True)
+                window = view or read_at(file.fileno(), end - first, first)
+        except OSError as error:
+            raise unreadable(path, error) from None
+        if len(window) < end - first:
+            raise self._shortened()
+        return np.frombuffer(window, np.uint8).reshape(stop - start, -1)
+
+
+class SegyioReader(DirectReader):
+    """Streams the samples through segyio."""
+
+    def samples(self, start: int, stop: int) -> Samples:
+        """The samples of these traces."""
+        import segyio
+
+        layout = self.layout
+        opener = segyio.su.open if layout.container == "su" else segyio.open
+        cause = "it reads another layout than the headers bear out"
+        try:
+            if layout.sample_format.endswith("24"):
+                raise ValueError("it has no 24-bit formats")
+            if layout.runs or layout.is_gzipped or layout.label_bytes:
+                raise ValueError("it reads no gzip, tape labels or traces of varying length")
+            with opener(str(layout.path), ignore_geometry=True, endian=layout.byte_order) as file:
+                if (file.tracecount, len(file.samples)) == (layout.traces, layout.samples):
+                    traces = file.trace.raw[start:stop]
+                    if self._agrees(traces[0], start):
+                        return Samples.of(traces)
+                    cause = "it decodes the samples wrongly"
+        except (OSError, RuntimeError, ValueError, IndexError) as error:
+            cause = str(error)
+        raise InputError(
+            f'{layout.path}: segyio cannot read this file ({cause}). Set input.reader = "direct".'
+        )
+
+    def _agrees(self, trace: np.ndarray, index: int) -> bool:
+        """segyio knows nothing of format overrides, and misreads unnormalised IBM words."""
+        own = decoded(super().samples(index, index + 1))[0]
+        return np.allclose(trace, own, rtol=1e-6, atol=1e-37, equal_nan=True)

@@ -1,0 +1,92 @@
+"""Sample formats: from a file's bytes to what the kernels read, and back."""
+
+import sys
+
+import numpy as np
+
+from fbpick.errors import InputError
+from fbpick.io.layout import Findings, Layout, ordered_type
+from fbpick.io.peek import Peek
+from fbpick.traces.batch import SHORTEST_ROW, Samples
+
+# Of IEEE words read as IBM, about 9% look unnormalised; true IBM writers make none.
+_IEEE_LIKE_SHARE = (0.03, 0.2)
+_CLEARLY_SMOOTHER = 0.8
+
+
+def stored_samples(records: np.ndarray, layout: Layout) -> Samples:
+    """The samples in rows of trace bytes. The two common formats stay undecoded and uncopied."""
+    is_swapped = layout.byte_order != sys.byteorder
+    if layout.sample_format not in ("ibm32", "ieee32"):
+        data = records[:, layout.header_bytes :]
+        return Samples.of(plain_values(data, layout.sample_format, layout.byte_order))
+    words = records.view(np.uint32)
+    if layout.samples < SHORTEST_ROW or not words.flags.aligned:
+        words = np.pad(words, ((0, 0), (0, SHORTEST_ROW)))
+        words.flags.writeable = False
+    is_ibm = layout.sample_format == "ibm32"
+    return Samples(words, layout.header_bytes // 4, layout.samples, is_ibm, is_swapped)
+
+
+def plain_values(data: np.ndarray, sample_format: str, byte_order: str) -> np.ndarray:
+    """Integers or IEEE floats from bytes, along the last axis."""
+    if not sample_format.endswith("24"):
+        return data.view(ordered_type(sample_format.replace("ieee", "float"), byte_order))
+    high, middle, low = (data[..., i::3] for i in ((0, 1, 2) if byte_order == "big" else (2, 1, 0)))
+    top = high.view(np.int8) if sample_format == "int24" else high
+    return top.astype(np.int32) << 16 | middle.astype(np.int32) << 8 | low
+
+
+def to_ibm(values: np.ndarray) -> np.ndarray:
+    """Finite floats as IBM words, rounded to nearest."""
+    mantissa, exponent = np.frexp(np.abs(values).astype(np.float64))
+    power = (exponent + 3) // 4
+    fraction = np.minimum(np.rint(np.ldexp(mantissa, 24 + exponent - 4 * power)), 2**24 - 1)
+    words = np.signbit(values) * 2**31 + (power + 64) * 2**24 + fraction.astype(np.int64)
+    return np.where(values == 0, 0, words).astype(np.uint32)
+
+
+def check_float_label(peek: Peek, layout: Layout, findings: Findings) -> None:
+    """Catch IEEE samples labelled IBM, and the reverse: both read as plausible junk."""
+    if layout.sample_format not in ("ibm32", "ieee32"):
+        return
+    count = min(layout.samples, 4096, *(run.samples for run in layout.runs))
+    traces = np.unique(np.linspace(0, layout.traces - 1, 8).astype(np.int64))
+    data = b"".join(
+        peek.read(layout.byte_of(int(i)) + layout.header_bytes, 4 * count) for i in traces
+    )
+    words = np.frombuffer(data, ordered_type("uint32", layout.byte_order)).astype(np.uint32)
+    distinct = np.sort(words[words & 0x00FFFFFF != 0])
+    distinct = distinct[1:][np.diff(distinct) != 0]
+    if len(distinct) < 100:
+        return
+    share = np.mean(distinct & 0x00F00000 == 0)
+    says_ibm = layout.sample_format == "ibm32"
+    if share < _IEEE_LIKE_SHARE[0] if says_ibm else share > 0 or len(distinct) < 500:
+        return
+    size = np.ldexp((words & 0x00FFFFFF).astype(np.float64), 4 * (words >> 24 & 0x7F).astype(int))
+    as_ibm = _roughness(np.where(words >> 31, -size, size).reshape(-1, count))
+    as_ieee = _roughness(words.view(np.float32).reshape(-1, count))
+    if not says_ibm:
+        if as_ibm < _CLEARLY_SMOOTHER * as_ieee:
+            findings.warnings.append(
+                "the samples are labelled IEEE but look like IBM floats. If the amplitudes look "
+                'wrong, set input.sample_format = "ibm32".'
+            )
+        return
+    could_be_ieee = share < _IEEE_LIKE_SHARE[1] and as_ibm > _CLEARLY_SMOOTHER * as_ieee
+    if could_be_ieee or as_ieee < _CLEARLY_SMOOTHER * as_ibm:
+        raise InputError(
+            f"{layout.path}: the samples are labelled IBM, but {share:.0%} of them are "
+            'unnormalised, as IEEE floats would be. Set input.sample_format = "ieee32", or '
+            '"ibm32" if the label is right.'
+        )
+    findings.reasons.append(f"IBM floats, {share:.0%} of them unnormalised")
+
+
+def _roughness(traces: np.ndarray) -> float:
+    """Seismic traces are band-limited; a wrong decoding distorts them and adds high frequencies."""
+    with np.errstate(all="ignore"):
+        traces = np.nan_to_num(traces.astype(np.float64), posinf=0, neginf=0)
+        curvature = np.sum(np.diff(traces, 2) ** 2, axis=1)
+        return float(np.sum(curvature / (np.sum(np.diff(traces) ** 2, axis=1) + 1e-300)))

@@ -1,0 +1,1 @@
+"""SEG-2, the one-shot format of engineering seismographs."""

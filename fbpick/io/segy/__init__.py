@@ -1,0 +1,1 @@
+"""SEG-Y and SU: what a file holds, and how its traces are framed."""

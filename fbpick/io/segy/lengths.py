@@ -1,0 +1,76 @@
+"""Follows each trace's own sample count through a file whose traces differ in length."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from fbpick.errors import InputError
+from fbpick.gather import MAX_SAMPLES
+from fbpick.io.foreign import refuse_joined
+from fbpick.io.layout import Run, word_column
+from fbpick.traces.segy_fields import Word
+
+if TYPE_CHECKING:
+    from fbpick.io.segy.framing import Framing
+
+MOST_RUNS = 50_000
+_MOST_READ_BYTES = 4 << 20
+
+
+class Walk(NamedTuple):
+    """The runs of equal traces that were found, their traces in all, and where the last ends."""
+
+    runs: tuple[Run, ...]
+    traces: int
+    end: int
+
+
+def walk_lengths(frame: "Framing", interval_word: Word) -> Walk | None:
+    """The whole traces of the file, or None where a count leads to something that is no header.
+
+    `frame` has the first trace's length.
+    """
+    # Where every sampled header is in its place, only the file's end is in doubt.
+    trace = max(frame.traces - 1, 0) if frame.is_echoed else 0
+    position, samples = frame.start + trace * frame.trace_bytes, frame.samples
+    runs, interval = [Run(0, frame.start, samples)], frame.word_at(frame.start, interval_word)
+    while position + frame.header_bytes <= frame.end:
+        count = frame.word_at(position, frame.count_word)
+        if count != samples:
+            refuse_joined(frame.peek, position, trace, frame.byte_order)
+        if count not in (samples, 0):  # a blank header, as on a dead trace, keeps the length
+            if not _is_header(frame, position, count, interval_word, interval):
+                return None
+            samples = count
+            runs.append(Run(trace, position, samples))
+            if len(runs) > MOST_RUNS:
+                raise InputError(
+                    f"{frame.peek.path}: its trace length changes more than {MOST_RUNS:,} times, "
+                    "which is the limit. Pad the traces to one length, or split the file."
+                )
+        size = frame.header_bytes + samples * frame.sample_bytes
+        if position + size > frame.end:
+            break
+        # Reading as far ahead as the run is long keeps short runs cheap.
+        most = min(trace - runs[-1].trace, _MOST_READ_BYTES // size, (frame.end - position) // size)
+        step = _equal_traces(frame, position, size, most, count) if most > 1 else 1
+        trace, position = trace + step, position + step * size
+    return Walk(tuple(run for run in runs if run.trace < trace), trace, position)
+
+
+def _equal_traces(frame: "Framing", position: int, size: int, most: int, count: int) -> int:
+    """How many traces in a row have this count, up to `most`."""
+    data = frame.peek.read(position, most * size).ljust(most * size, b"\0")
+    rows = np.frombuffer(data, np.uint8).reshape(most, size)
+    differs = word_column(rows, frame.count_word, frame.byte_order) != count
+    return max(int(np.argmax(differs)), 1) if differs.any() else most
+
+
+def _is_header(frame: "Framing", position: int, count: int, word: Word, interval: int) -> bool:
+    """Sample bytes give a count too, but neither the file's interval nor a like header after."""
+    if not 0 < count <= MAX_SAMPLES:
+        return False
+    own = frame.word_at(position, word)
+    after = position + frame.header_bytes + count * frame.sample_bytes
+    echo = frame.word_at(after, frame.count_word), frame.word_at(after, word)
+    return own == interval or echo == (count, own)

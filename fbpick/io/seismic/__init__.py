@@ -1,1 +1,0 @@
-"""Seismic files to batches of gathers: the probe, the readers, geometry and grouping."""

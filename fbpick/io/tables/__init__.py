@@ -1,1 +1,0 @@
-"""Tables in and out: the pick table as CSV and Parquet, and tables that people type."""

@@ -1,0 +1,1 @@
+"""Runs tasks side by side: on threads, forked processes or a Dask cluster."""
