@@ -5,20 +5,26 @@ import numpy as np
 from fbpick.traveltime.rays import Rays
 from fbpick.traveltime.sample import Observations
 
-DATUM_M, WEATHERING_M_S, REPLACEMENT_M_S = 200.0, 800.0, 2300.0
-STATION_M, LINE_M = 25.0, 150.0
-_DEEP_M_S, _DEEP_DELAY_MS = 3800.0, 130.0
+DATUM_M = 200.0
+WEATHERING_M_S = 800.0
+REPLACEMENT_M_S = 2300.0
+STATION_M = 25.0
+LINE_M = 150.0
+_DEEP_M_S = 3800.0
+_DEEP_DELAY_MS = 130.0
 
 
 def elevation_m(places: np.ndarray) -> np.ndarray:
     """Of the surface."""
-    x, y = places[:, 0], places[:, 1]
+    x = places[:, 0]
+    y = places[:, 1]
     return 300 + 12 * np.sin(x / 310) * np.cos(y / 270) + 3 * np.sin((x + y) / 60)
 
 
 def thickness_m(places: np.ndarray) -> np.ndarray:
     """Of the weathering."""
-    x, y = places[:, 0], places[:, 1]
+    x = places[:, 0]
+    y = places[:, 1]
     return 18 + 8 * np.sin(x / 190 + y / 420) + 3 * np.sin((x + y) / 60)
 
 
@@ -52,7 +58,8 @@ def first_breaks(
     receivers = _placed(station * STATION_M, line * LINE_M)
     sources = _placed(*(random.uniform(0, size, shots) for size in receivers[-1, :2]))
     shot, channel = np.divmod(np.arange(shots * len(receivers)), len(receivers))
-    source, receiver = sources[shot], receivers[channel]
+    source = sources[shot]
+    receiver = receivers[channel]
     offset_m = np.hypot(*(receiver - source)[:, :2].T)
     shares = (np.arange(12) + 0.5) / 12
     slowness = np.mean([1e3 / refractor_m_s(source + at * (receiver - source)) for at in shares], 0)

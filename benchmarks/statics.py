@@ -55,8 +55,10 @@ def _lines(folder: Path) -> Iterator[str]:
             survey = simulated("line2d", f"--earth {earth} --source {source} --seed 31")
             fbpick.run(survey.path, path := folder / f"{earth}-{source}.csv")
             true = np.genfromtxt(survey.folder / "stations.csv", delimiter=",", names=True)
-            datum_m, weathering_m_s = true["z"].min() - _DATUM_BELOW_M, true["weathering_m_s"][0]
-            replacement_m_s, thickness_m = np.median(true["refractor_m_s"]), true["weathering_m"]
+            datum_m = true["z"].min() - _DATUM_BELOW_M
+            weathering_m_s = true["weathering_m_s"][0]
+            replacement_m_s = np.median(true["refractor_m_s"])
+            thickness_m = true["weathering_m"]
             below_m = true["z"] - thickness_m - datum_m
             true_ms = -1e3 * (thickness_m / weathering_m_s + below_m / replacement_m_s)
             given = Choices(datum_m, weathering_m_s, replacement_m_s)
@@ -90,7 +92,8 @@ def _field(folder: Path) -> Iterator[str]:
         fbpick.run(SHARED / "field" / name / "survey.sgy", path := folder / f"{name}.csv", passes=2)
         tables = [open_table(path, None, ())]
         summary = summarise(statics_of(tables, Choices()), tables)
-        (near, far), scatter = summary["offsets"]["value"], summary["scatter_ms"]
+        near, far = summary["offsets"]["value"]
+        scatter = summary["scatter_ms"]
         yield (
             f"{name} | {near:.0f} to {far:.0f} {summary['length_unit']} | {summary['misfit_ms']:.1f} "
             f"| {scatter['before']:.2f} | {scatter['after']:.2f}"
@@ -100,7 +103,8 @@ def _field(folder: Path) -> Iterator[str]:
 def _memory(folder: Path, picks: int = 50_000_000) -> Iterator[str]:
     """The whole command, in a process of its own, on a Parquet table."""
     yield "Picks | Stations | CPU s | Peak memory, GB"
-    path, output = folder / "large.parquet", folder / "large.csv"
+    path = folder / "large.parquet"
+    output = folder / "large.csv"
     tables = (pa.table(pick_columns(block)) for block in pick_blocks(picks))
     with pyarrow.parquet.ParquetWriter(path, (first := next(tables)).schema) as writer:
         writer.write_table(first)

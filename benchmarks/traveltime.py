@@ -17,8 +17,10 @@ from fbpick.traveltime.rays import Rays
 from fbpick.traveltime.sample import Observations, Sampler
 
 _PICKS_PER_STATION = 500
-_PATCH_LINES, _PATCH_CHANNELS = 10, 200
-_LINE_M, _STATION_M = 200.0, 25.0
+_PATCH_LINES = 10
+_PATCH_CHANNELS = 200
+_LINE_M = 200.0
+_STATION_M = 25.0
 _SHOTS_AT_ONCE = 50
 
 
@@ -69,14 +71,16 @@ def pick_blocks(picks: int) -> Iterator[Observations]:
 
 def measure(picks: int) -> str:
     """A row of the table."""
-    sampler, sampling_s = Sampler(), 0.0
+    sampler = Sampler()
+    sampling_s = 0.0
     for block in pick_blocks(picks):
         start = time.process_time()
         sampler.add(block)
         sampling_s += time.process_time() - start
     start = time.process_time()
     model = fit_model(sampler.sample())
-    fit_s, rays = time.process_time() - start, next(pick_blocks(picks)).rays
+    fit_s = time.process_time() - start
+    rays = next(pick_blocks(picks)).rays
     errors_ms = np.abs(model.predict(rays)[0] - _true_ms(rays))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     peak_gb = peak * (1 if sys.platform == "darwin" else 1024) / 1e9

@@ -16,15 +16,16 @@ _MOST_WAVELETS = 4
 
 def time_against_offset(assessment: Assessment) -> Figure:
     """The picks and the refractors; against channel where there are no offsets."""
-    figure, sample, unit = (
-        style.new_figure(10, 5),
-        assessment.totals.sample,
-        assessment.findings["length_unit"],
-    )
-    axes, kept = figure.subplots(), _thinned(len(sample["time_ms"]))
-    x, label = sample["distance"][kept], f"Offset ({unit})"
+    figure = style.new_figure(10, 5)
+    sample = assessment.totals.sample
+    unit = assessment.findings["length_unit"]
+    axes = figure.subplots()
+    kept = _thinned(len(sample["time_ms"]))
+    x = sample["distance"][kept]
+    label = f"Offset ({unit})"
     if np.isnan(x).all():
-        x, label = assessment.totals.receivers["channel"][sample["receiver"][kept]], "Channel"
+        x = assessment.totals.receivers["channel"][sample["receiver"][kept]]
+        label = "Channel"
     size = float(np.clip(12_000 / max(len(kept), 1), 1.5, 16))
     for status, is_good in (("good", True), ("doubtful", False)):
         colour, marker = style.STATUS_STYLE[status]
@@ -55,7 +56,8 @@ def wavelets(assessment: Assessment) -> Figure:
     figure = style.new_figure(10, 1 + 2 * len(shown))
     panels = figure.subplots(len(shown), squeeze=False)[:, 0]
     for axes, (name, wavelet) in zip(panels, shown, strict=True):
-        time_ms, amplitude = wavelet["time_ms"], wavelet["amplitude"]
+        time_ms = wavelet["time_ms"]
+        amplitude = wavelet["amplitude"]
         axes.axhline(0, color="0.7", linewidth=1)
         axes.plot(time_ms, amplitude, color=style.BLUE)
         axes.axvline(0, color=style.RED, linestyle="--", linewidth=1)
@@ -70,7 +72,9 @@ def wavelets(assessment: Assessment) -> Figure:
 
 def distributions(assessment: Assessment, good_snr_db: float) -> Figure:
     """SNR by status, and the traces of each status and flag."""
-    figure, snr, findings = style.new_figure(10, 4), assessment.totals.snr, assessment.findings
+    figure = style.new_figure(10, 4)
+    snr = assessment.totals.snr
+    findings = assessment.findings
     by_snr, counts = figure.subplots(1, 2, width_ratios=(3, 2))
     edges = np.arange(-20, 122, 2)
     for status, hatch in (("good", ""), ("doubtful", "////"), ("none", "xxx")):
@@ -96,11 +100,9 @@ def distributions(assessment: Assessment, good_snr_db: float) -> Figure:
 
 def maps(assessment: Assessment) -> Figure:
     """Shots and receivers by quality and by delay: in plan, or as profiles along a line."""
-    totals, residuals, unit = (
-        assessment.totals,
-        assessment.residuals,
-        assessment.findings["length_unit"],
-    )
+    totals = assessment.totals
+    residuals = assessment.residuals
+    unit = assessment.findings["length_unit"]
     x, y = (np.append(totals.shots[axis], totals.receivers[axis]) for axis in "xy")
     known = np.isfinite(x + y)
     is_plan = known.any() and np.ptp(x[known]) > 0 and np.ptp(y[known]) > 0
@@ -147,14 +149,13 @@ def _plan(
 def _profile(
     axes: Axes, stations: Columns, values: np.ndarray, label: str, number: str, unit: str
 ) -> None:
-    kept, along, name = (
-        _thinned(len(values)),
-        stations[number],
-        "FFID" if number == "ffid" else "Channel",
-    )
+    kept = _thinned(len(values))
+    along = stations[number]
+    name = "FFID" if number == "ffid" else "Channel"
     for axis in "yx":
         if len(np.unique(stations[axis][np.isfinite(stations[axis])])) > 1:
-            along, name = stations[axis], f"{axis} ({unit})"
+            along = stations[axis]
+            name = f"{axis} ({unit})"
     axes.scatter(along[kept], values[kept], 14, style.BLUE)
     axes.set(xlabel=name, ylabel=label)
     axes.grid(alpha=0.3)
@@ -162,7 +163,8 @@ def _profile(
 
 def reciprocity(assessment: Assessment) -> Figure:
     """The differences between times from A to B and from B to A."""
-    figure, misfits_ms = style.new_figure(10, 3), assessment.pair_misfits_ms
+    figure = style.new_figure(10, 3)
+    misfits_ms = assessment.pair_misfits_ms
     reach_ms = max(1.5 * float(np.quantile(np.abs(misfits_ms), 0.98)), 1e-2)
     axes = figure.subplots()
     axes.hist(

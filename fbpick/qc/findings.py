@@ -17,7 +17,8 @@ from fbpick.traveltime.fit import CannotFitError
 
 FAULTS = ("dead", "noisy", "reversed")
 # Shares of good picks: under the first a survey needs a look, and under the second it is poor.
-_USUAL_GOOD, _POOR_GOOD = 0.8, 0.5
+_USUAL_GOOD = 0.8
+_POOR_GOOD = 0.5
 # Any large survey has a few impossible picks; more than this share have a common cause.
 _STRAY_IMPOSSIBLE = 0.01
 
@@ -40,11 +41,14 @@ class Assessment:
 def assess(tables: Sequence[PickTable], worst_count: int = 20) -> Assessment:
     """Judge the picks of one or more tables as one survey, and rank `worst_count` shots or more."""
     totals = add_up(tables)
-    shots, receivers = totals.shots, totals.receivers
+    shots = totals.shots
+    receivers = totals.receivers
     try:
-        residuals, unchecked = find_residuals(totals, tables[0].metres_per_unit), ""
+        residuals = find_residuals(totals, tables[0].metres_per_unit)
+        unchecked = ""
     except CannotFitError as error:
-        residuals, unchecked = None, str(error)
+        residuals = None
+        unchecked = str(error)
 
     def shot(index: int) -> dict[str, Any]:
         name = shots["file"][index] or str(tables[shots["part"][index]].path)
@@ -53,7 +57,9 @@ def assess(tables: Sequence[PickTable], worst_count: int = 20) -> Assessment:
     def receiver(index: int) -> dict[str, Any]:
         return {"channel": int(receivers["channel"][index]), **_position(receivers, index)}
 
-    moved, moved_receivers, late = [], [], []
+    moved = []
+    moved_receivers = []
+    late = []
     if residuals:
         moved = suspects.misplaced(residuals, shots, receivers, True, totals.spacing)
         moved_receivers = suspects.misplaced(residuals, receivers, shots, False, totals.spacing)

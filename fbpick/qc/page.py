@@ -67,7 +67,8 @@ _HEADINGS = {
 
 def render_page(assessment: Assessment, good_snr_db: float, gathers: Iterable[Figure]) -> str:
     """The verdict first, then the evidence."""
-    found, unit = assessment.findings, assessment.findings["length_unit"]
+    found = assessment.findings
+    unit = assessment.findings["length_unit"]
     names = escape(", ".join(found["inputs"][:10]) + ", ..." * (len(found["inputs"]) > 10))
     shares = ", ".join(
         f"{count / found['traces']:.1%} {name}" for name, count in found["status"].items()

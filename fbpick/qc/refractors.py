@@ -25,7 +25,8 @@ def refractors(sample: Columns, residuals: Residuals | None) -> list[dict[str, f
     x, y = _binned(sample["distance"][used], time_ms)
     if (count := len(x)) < 2:
         return []
-    lines, misfits = {}, np.full((count + 1, count + 1), np.inf)
+    lines = {}
+    misfits = np.full((count + 1, count + 1), np.inf)
     for start in range(count - 1):
         for stop in range(min(start + 3, count), count + 1):
             slope, intercept = lines[start, stop] = np.polyfit(
@@ -36,17 +37,18 @@ def refractors(sample: Columns, residuals: Residuals | None) -> list[dict[str, f
                     (y[start:stop] - intercept - slope * (x[start:stop] - x[start])) ** 2
                 )
     best: list[int] = []
-    costs, edges, least = np.append(0, np.full(count, np.inf)), [[0]] * (count + 1), np.inf
+    costs = np.append(0, np.full(count, np.inf))
+    edges = [[0]] * (count + 1)
+    least = np.inf
     for _ in range(_MOST_REFRACTORS):
         through = costs[:, None] + misfits
-        costs, edges = (
-            through.min(axis=0),
-            [[*edges[start], stop] for stop, start in enumerate(through.argmin(axis=0))],
-        )
+        costs = through.min(axis=0)
+        edges = [[*edges[start], stop] for stop, start in enumerate(through.argmin(axis=0))]
         if costs[-1] < _BETTER_FIT * least:
             slopes = [lines[span][0] for span in pairwise(edges[-1])]
             if all(upper > _FASTER * lower for upper, lower in pairwise(slopes)):
-                best, least = edges[-1], costs[-1]
+                best = edges[-1]
+                least = costs[-1]
     return [
         {
             "min_offset": round(float(x[start]), 2),
@@ -65,7 +67,8 @@ def _binned(distance: np.ndarray, time_ms: np.ndarray) -> tuple[np.ndarray, np.n
     if len(distance) < 2 * FEWEST_PICKS:
         return np.empty(0), np.empty(0)
     kept = slice(None, None, len(distance) // _MOST_CURVE_PICKS + 1)
-    distance, time_ms = distance[kept].astype(float), time_ms[kept]
+    distance = distance[kept].astype(float)
+    time_ms = time_ms[kept]
     count = min(len(distance) // FEWEST_PICKS, _MOST_BINS)
     bins = np.searchsorted(
         np.quantile(distance, np.linspace(0, 1, count + 1)[1:-1] ** 1.7), distance, side="right"

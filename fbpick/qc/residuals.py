@@ -63,16 +63,15 @@ def trusted(sample: Columns) -> np.ndarray:
 
 def find_residuals(totals: Totals, metres_per_unit: float) -> Residuals:
     """Raises `CannotFitError` if the picks give no model."""
-    sample, is_trusted = totals.sample, trusted(totals.sample)
+    sample = totals.sample
+    is_trusted = trusted(totals.sample)
     sources, receivers = (places * metres_per_unit for places in _places(totals))
     uphole_ms = np.nan_to_num(totals.shots["uphole_ms"])
 
     def rays(rows: np.ndarray) -> Rays:
         # The shot's index stands for its FFID, which several tables may share.
-        shot, offset_m = (
-            sample["shot"][rows],
-            sample["distance"][rows] * np.float64(metres_per_unit),
-        )
+        shot = sample["shot"][rows]
+        offset_m = sample["distance"][rows] * np.float64(metres_per_unit)
         ends = sources[shot], receivers[sample["receiver"][rows]]
         return Rays(*ends, offset_m, uphole_ms[shot], shot, np.zeros(len(shot)))
 
@@ -86,7 +85,8 @@ def find_residuals(totals: Totals, metres_per_unit: float) -> Residuals:
     misfit_ms = np.concatenate(
         [sample["time_ms"][rows] - model.predict(rays(rows))[0] for rows in _blocks(used)]
     )
-    used, misfit_ms = used[np.isfinite(misfit_ms)], misfit_ms[np.isfinite(misfit_ms)]
+    used = used[np.isfinite(misfit_ms)]
+    misfit_ms = misfit_ms[np.isfinite(misfit_ms)]
     shot, receiver, distance = (sample[name][used] for name in ("shot", "receiver", "distance"))
     left_ms = group_medians(shot, misfit_ms, len(sources), FEWEST_PICKS)
     misfit_ms -= np.nan_to_num(left_ms)[shot]
@@ -127,7 +127,8 @@ def _shifts(
     shift_ms, error_ms = np.full((2, len(sources)), np.nan)
     if len(receivers) <= _GROUND_RECEIVERS:
         return shift_ms, error_ms
-    shots, tree = np.flatnonzero(is_judged), KDTree(receivers[:, :2])
+    shots = np.flatnonzero(is_judged)
+    tree = KDTree(receivers[:, :2])
     order = np.argsort(model.shots.ffid)
     fitted, is_fitted = find_keys(model.shots.ffid[order], shots)
     own_ms = model.shots.shift_ms[order[fitted]] * is_fitted + model.delays_at(sources[shots])[0]

@@ -11,10 +11,14 @@ from fbpick.traveltime.spread import spread
 # A shot is mistimed if its delay, less that of the ground around it, passes all of these: so many
 # times the spread among shots, the error of the ground's delay and the spread among picks, and a
 # share of the usual time.
-_OVER_SHOTS, _OVER_GROUND, _OVER_PICKS, _SHARE_OF_TIME = 5.0, 4.0, 4.0, 0.01
+_OVER_SHOTS = 5.0
+_OVER_GROUND = 4.0
+_OVER_PICKS = 4.0
+_SHARE_OF_TIME = 0.01
 # A station is misplaced if its picks scatter this much more than usual, and moving it cures that.
 _OVER_USUAL_SCATTER = 3.0
-_CURED_SHARE, _WORSE_CURED_SHARE = 0.4, 0.6
+_CURED_SHARE = 0.4
+_WORSE_CURED_SHARE = 0.6
 _FEWEST_TO_LOCATE = 10
 _MOST_LOCATED = 200
 _FAULTY_SHARE = 0.5
@@ -94,12 +98,11 @@ def _best_place(
     residuals: Residuals, east: np.ndarray, north: np.ndarray, time_ms: np.ndarray
 ) -> tuple[float, float, np.ndarray]:
     """The move and each pick's misfit there, from ever finer grids over the whole spread."""
-    x, y, reach = (
-        float(np.median(east)),
-        float(np.median(north)),
-        1.5 * max(np.ptp(east), np.ptp(north)),
-    )
-    steps, is_line = np.linspace(-1, 1, 15), np.ptp(north) == 0
+    x = float(np.median(east))
+    y = float(np.median(north))
+    reach = 1.5 * max(np.ptp(east), np.ptp(north))
+    steps = np.linspace(-1, 1, 15)
+    is_line = np.ptp(north) == 0
     for _ in range(9):
         xs, ys = (
             grid.reshape(-1, 1)
@@ -108,7 +111,9 @@ def _best_place(
         rest_ms = time_ms - residuals.curve_ms(np.hypot(east - xs, north - ys))
         sizes_ms = np.abs(rest_ms - np.median(rest_ms, axis=1, keepdims=True))
         best = int(np.argmin(sizes_ms.mean(axis=1)))
-        x, y, reach = float(xs[best, 0]), float(ys[best, 0]), reach / 2.5
+        x = float(xs[best, 0])
+        y = float(ys[best, 0])
+        reach = reach / 2.5
     return x, y, sizes_ms[best]
 
 

@@ -27,8 +27,10 @@ def delays_at(model: Model, places: np.ndarray) -> Delays:
 
     The delay's usual change with elevation is taken out before, and put back after.
     """
-    stations, is_held = model.stations, model.stations.picks >= _FEWEST_PICKS
-    held, picks = stations.places[is_held], stations.picks[is_held]
+    stations = model.stations
+    is_held = model.stations.picks >= _FEWEST_PICKS
+    held = stations.places[is_held]
+    picks = stations.picks[is_held]
     delay_ms = stations.delay_ms[is_held] + model.curve_ms[0] / 2
     pairs, apart_m = neighbour_pairs(held)
     rise_m, later_ms = (

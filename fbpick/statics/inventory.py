@@ -23,14 +23,16 @@ class Inventory:
     """Holds one entry for each site, however many rows are added."""
 
     def __init__(self, is_source: bool) -> None:
-        self._is_source, self._rows = is_source, 0
+        self._is_source = is_source
+        self._rows = 0
         self._parts: list[Sites] = []
 
     def add(self, rays: Rays, is_counted: np.ndarray) -> None:
         """Take the next rows."""
         places = rays.source if self._is_source else rays.receiver
         keys = rays.shot_keys if self._is_source else station_keys(places)
-        rows, is_placed = self._rows + np.arange(len(keys)), np.isfinite(places[:, 0])
+        rows = self._rows + np.arange(len(keys))
+        is_placed = np.isfinite(places[:, 0])
         holes = (column * self._is_source for column in (rays.ffid, rays.uphole_ms, rays.depth_m))
         columns = (keys, rows, places, *holes, is_counted)
         self._parts.append(_merged([Sites(*(column[is_placed] for column in columns))]))

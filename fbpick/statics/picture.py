@@ -34,7 +34,8 @@ def _traces(rows: np.ndarray, tables: Sequence[PickTable], surveys: Sequence[Sur
     delays_ms = []
     held: dict[tuple[int, str, int], int] = {}
     for row in rows_at(tables, rows, ["file", "trace", "ffid", "channel"]).to_pylist():
-        table, survey = tables[row["table"]], surveys[row["table"]]
+        table = tables[row["table"]]
+        survey = surveys[row["table"]]
         source, trace = place_of(survey, row["file"], row["trace"], table)
         if (key := (row["table"], stored_name(source.layout.path), trace)) not in held:
             batch, files = survey.gather_at(source, trace)
@@ -46,7 +47,8 @@ def _traces(rows: np.ndarray, tables: Sequence[PickTable], surveys: Sequence[Sur
         )
         samples = decoded_rows(batch, own, own + 1, 1)[0]
         if not traces:
-            dt_ms, time_ms = batch.dt_ms, np.arange(len(samples)) * batch.dt_ms
+            dt_ms = batch.dt_ms
+            time_ms = np.arange(len(samples)) * batch.dt_ms
         traces.append(np.interp(time_ms, np.arange(len(samples)) * batch.dt_ms, samples, 0, 0))
         delays_ms.append(batch.headers["delay_ms"][own])
     return Gather(np.array(traces), dt_ms, delay_ms=np.array(delays_ms))

@@ -32,17 +32,22 @@ class Shot(NamedTuple):
 
 def example_shot(statics: Statics, tables: Sequence[PickTable]) -> Shot:
     """The shot with the most good picks on the refractor, however much it gains."""
-    sources, (near_m, far_m) = statics.sources, statics.choices.offsets_m or (0, np.inf)
+    sources = statics.sources
+    near_m, far_m = statics.choices.offsets_m or (0, np.inf)
     shot = int(np.argmax(sources.sites.picks * np.isfinite(sources.static_ms)))
-    parts, start, left = [], 0, sources.sites.picks[shot]
+    parts = []
+    start = 0
+    left = sources.sites.picks[shot]
     for block in read_observations(tables):
-        rays, is_shot = block.rays, block.rays.shot_keys == sources.sites.keys[shot]
+        rays = block.rays
+        is_shot = block.rays.shot_keys == sources.sites.keys[shot]
         rows = np.flatnonzero(is_shot & (rays.offset_m >= near_m) & (rays.offset_m <= far_m))
         time_ms = np.where(block.is_good, block.time_ms, np.nan)[rows]
         static_ms = static_of(statics.receivers, station_keys(rays.receiver[rows]))
         static_ms += sources.static_ms[shot]
         parts.append((start + rows, rays.offset_m[rows], time_ms, static_ms))
-        start, left = start + len(is_shot), left - np.isfinite(time_ms).sum()
+        start = start + len(is_shot)
+        left = left - np.isfinite(time_ms).sum()
         if left <= 0:
             break
     columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
@@ -55,7 +60,8 @@ def draw_statics(
     statics: Statics, summary: dict[str, Any], unit_m: float, shot: Shot, traces: Gather | None
 ) -> Figure:
     """One sheet, in the survey's unit. `traces` has one trace for each of the shot's rows."""
-    figure, unit = style.new_figure(14, 13), summary["length_unit"]
+    figure = style.new_figure(14, 13)
+    unit = summary["length_unit"]
     ground, fit, gathers = figure.subfigures(3, squeeze=False, height_ratios=(2.3, 1, 1.4)).flat
     datum, weathering, replacement = (
         summary[name]["value"] for name in ("datum", "weathering_velocity", "replacement_velocity")
@@ -79,11 +85,13 @@ def draw_statics(
 
 def _draw_section(panel: SubFigure, statics: Statics, unit: str, unit_m: float) -> None:
     section, speed, static = panel.subplots(3, 1, sharex=True, height_ratios=(2, 0.8, 1.4))
-    sources, receivers = statics.sources, statics.receivers
+    sources = statics.sources
+    receivers = statics.receivers
     axis = long_axis(receivers.sites.places)
     source_x, x = (each.sites.places[:, :2] @ axis / unit_m for each in (sources, receivers))
     order = np.argsort(x)
-    source_x, x = source_x - x.min(), x[order] - x.min()
+    source_x = source_x - x.min()
+    x = x[order] - x.min()
     surface = receivers.sites.places[order, 2] / unit_m
     base = surface - receivers.thickness_m[order] / unit_m
     section.fill_between(x, base, surface, color=style.ORANGE, alpha=0.35, label="weathering")
@@ -98,7 +106,8 @@ def _draw_section(panel: SubFigure, statics: Statics, unit: str, unit_m: float) 
     section.set_ylabel(f"Elevation ({unit})")
     speed.plot(x, receivers.refractor_m_s[order] / unit_m, color=style.BLUE)
     speed.set_ylabel(f"Refractor ({unit}/s)")
-    static_ms, reach_ms = receivers.static_ms[order], 2 * receivers.uncertainty_ms[order]
+    static_ms = receivers.static_ms[order]
+    reach_ms = 2 * receivers.uncertainty_ms[order]
     band = (x, static_ms - reach_ms, static_ms + reach_ms)
     static.fill_between(*band, color=style.BLUE, alpha=0.2, label="two uncertainties")
     static.plot(x, static_ms, color=style.BLUE, label="receivers")
@@ -111,7 +120,8 @@ def _draw_section(panel: SubFigure, statics: Statics, unit: str, unit_m: float) 
 
 
 def _draw_maps(panel: SubFigure, statics: Statics, unit: str, unit_m: float) -> None:
-    sources, receivers = statics.sources, statics.receivers
+    sources = statics.sources
+    receivers = statics.receivers
     maps = (
         (f"Elevation ({unit})", receivers, receivers.sites.places[:, 2] / unit_m),
         (f"Weathering thickness ({unit})", receivers, receivers.thickness_m / unit_m),
@@ -137,7 +147,8 @@ def _draw_misfit(
     by_offset, by_shot = panel.subplots(1, 2)
     good = np.flatnonzero(statics.picks.is_good)
     good = good[:: len(good) // _MOST_DOTS + 1]
-    offset, misfit_ms = statics.picks.rays.offset_m[good] / unit_m, statics.misfit_ms[good]
+    offset = statics.picks.rays.offset_m[good] / unit_m
+    misfit_ms = statics.misfit_ms[good]
     by_offset.plot(offset, misfit_ms, ".", color=style.BLUE, ms=2, alpha=0.5, rasterized=True)
     limit_ms = max(1.5 * np.quantile(abs(misfit_ms), 0.98), 0.1)
     by_offset.set(
@@ -155,7 +166,8 @@ def _draw_misfit(
 
 def _draw_shot(panel: SubFigure, shot: Shot, velocity_m_s: float, traces: Gather | None) -> None:
     """Both sides have one time scale, and the refractor's moveout is taken out."""
-    moveout_ms, place = 1e3 * shot.offset_m / velocity_m_s, np.arange(len(shot.rows)) + 1
+    moveout_ms = 1e3 * shot.offset_m / velocity_m_s
+    place = np.arange(len(shot.rows)) + 1
     shifts_ms = {"before": -moveout_ms, "after": shot.static_ms - moveout_ms}
     if np.isnan(shot.time_ms + shot.static_ms).all():
         return

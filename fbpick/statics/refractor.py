@@ -39,7 +39,8 @@ def direct_velocity_m_s(picks: Observations, model: Model) -> float | None:
     if len(order) < 2 * _FEWEST_DIRECT:
         return None
     near = order[rays.offset_m[order] <= rays.offset_m[order[_FEWEST_DIRECT]] + model.spacing_m]
-    distance_m, time_ms = np.hypot(rays.offset_m[near], below_m[near]), picks.time_ms[near]
+    distance_m = np.hypot(rays.offset_m[near], below_m[near])
+    time_ms = picks.time_ms[near]
     is_nearer = distance_m < (distance_m[0] + distance_m[-1]) / 2
     if min(is_nearer.sum(), (~is_nearer).sum()) < 2:
         return None
@@ -59,17 +60,16 @@ def first_refractor_m(
     good_m = picks.rays.offset_m[picks.is_good]
     edges_m = np.geomspace(max(good_m.min(), model.spacing_m), np.quantile(good_m, 0.98), _STEPS)
     time_ms = model.usual_ms(edges_m)
-    slowness, ends_m = np.diff(time_ms) / np.diff(edges_m), edges_m.copy()
+    slowness = np.diff(time_ms) / np.diff(edges_m)
+    ends_m = edges_m.copy()
     is_fast = (slowness > 0) & (slowness < 1e3 / weathering_m_s / LEAST_CONTRAST)
     for start in np.flatnonzero(is_fast):
         means = (time_ms[start + 1 :] - time_ms[start]) / (edges_m[start + 1 :] - edges_m[start])
         highest, lowest = (way.accumulate(slowness[start:]) for way in (np.maximum, np.minimum))
         is_straight = np.maximum(highest - means, means - lowest) < _STRAIGHT * means
         # Over a long stretch, a slight bend would still shift the intercept by many milliseconds.
-        along_m, later_ms = (
-            edges_m[start + 1 :] - edges_m[start],
-            time_ms[start + 1 :] - time_ms[start],
-        )
+        along_m = edges_m[start + 1 :] - edges_m[start]
+        later_ms = time_ms[start + 1 :] - time_ms[start]
         sag_ms = np.tril(later_ms - means[:, None] * along_m).max(axis=1)
         is_straight &= sag_ms < _MOST_SAG * np.median(model.misfits_ms)
         ends_m[start] = edges_m[start + np.argmin(np.append(is_straight, False))]

@@ -22,7 +22,8 @@ from fbpick.traveltime.spread import misfit_spread
 
 _VALUE_NAMES = ("datum", "weathering_velocity", "replacement_velocity", "offsets")
 _MANY_UNPICKED = 0.1  # as a share of the sources, or of the receivers
-_FAR_MS, _FAR_MISFITS = 4.0, 3.0  # a shift or a pick is far off when it passes both
+_FAR_MS = 4.0
+_FAR_MISFITS = 3.0
 _FEWEST_TO_JUDGE = 4  # picks at a receiver
 _POOR_FIT = 0.25  # the misfit, as a share of the usual delay
 _NAMED_SHOTS = 8
@@ -77,7 +78,8 @@ def statics_of(tables: Sequence[PickTable], given: Choices) -> Statics:
 def rows_at(tables: Sequence[PickTable], rows: np.ndarray, names: Sequence[str]) -> Any:
     """Some rows, counted through all the tables, with each one's `table` index, as an Arrow table."""
     wanted, back = np.unique(rows, return_inverse=True)
-    parts, start = [], 0
+    parts = []
+    start = 0
     for index, table in enumerate(tables):
         for block in table.blocks(names):
             low, high = np.searchsorted(wanted, [start, start + len(block)])
@@ -91,7 +93,8 @@ def rows_at(tables: Sequence[PickTable], rows: np.ndarray, names: Sequence[str])
 
 def statics_columns(statics: Statics, tables: Sequence[PickTable]) -> Columns:
     """Sources, then receivers. Positions are copied from the pick tables, so that they match exactly."""
-    both, unit_m = (statics.sources, statics.receivers), tables[0].metres_per_unit
+    both = (statics.sources, statics.receivers)
+    unit_m = tables[0].metres_per_unit
     is_source = np.repeat([True, False], [len(each.static_ms) for each in both])
 
     def joined(name: str) -> np.ndarray:
@@ -139,7 +142,8 @@ def summarise(statics: Statics, tables: Sequence[PickTable]) -> dict[str, Any]:
             "refractor_velocity": _spread(stations.refractor_m_s / unit_m),
         }
     misfit_ms = misfit_spread(statics.misfit_ms[statics.picks.is_good])
-    shift_ms, scatter = statics.sources.shift_ms, scatter_ms(statics)
+    shift_ms = statics.sources.shift_ms
+    scatter = scatter_ms(statics)
     mistimed = np.flatnonzero(abs(shift_ms) > _limit_ms(misfit_ms))
     summary |= {
         "picks": int(statics.receivers.sites.picks.sum()),
@@ -177,7 +181,8 @@ def _pick_warnings(tables: Sequence[PickTable]) -> Iterator[str]:
     """A later phase is not taken out, as its lag is known only roughly. A shift may be a correction."""
     if groups := differing_lobes((str(table.path), table.lobe) for table in tables):
         yield differing_lobes_text(groups)
-    late, shifted = [], []
+    late = []
+    shifted = []
     for table in tables:
         pick = table.config.pick
         onset = followed_lobe(pick.method, "onset", pick.wavelet, pick.polarity)

@@ -72,7 +72,8 @@ class Statics:
 def solve_statics(stream: Stream, given: Choices) -> Statics:
     """Raises CannotFitError with what is missing."""
     weathering_m_s, offsets_m, origins = _from_all_offsets(stream, given)
-    sampler, inventories = Sampler(), (Inventory(True), Inventory(False))
+    sampler = Sampler()
+    inventories = (Inventory(True), Inventory(False))
     for block in stream():
         rays = block.rays
         is_used = (rays.offset_m >= offsets_m[0]) & (rays.offset_m <= offsets_m[1])
@@ -90,15 +91,14 @@ def solve_statics(stream: Stream, given: Choices) -> Statics:
     refractor_m_s = float(np.median(receiver_delays.velocity_m_s))
     if not refractor_m_s > LEAST_CONTRAST * weathering_m_s:
         raise NoRefractionError("at the offsets used", weathering_m_s)
-    datum_m, replacement_m_s = given.datum_m, given.replacement_m_s
+    datum_m = given.datum_m
+    replacement_m_s = given.replacement_m_s
     if datum_m is None:
         datum_m = float(np.nanmean(receivers.places[:, 2]))
         origins["datum_m"] = "the receivers' mean elevation"
     if replacement_m_s is None:
-        replacement_m_s, origins["replacement_m_s"] = (
-            refractor_m_s,
-            "the refractor's median velocity",
-        )
+        replacement_m_s = refractor_m_s
+        origins["replacement_m_s"] = "the refractor's median velocity"
     systematic_variance = _systematic_variance(model, _fit_halves(picks), picks)
 
     def at(sites: Sites, delays: Delays, is_source: bool) -> StationStatics:
@@ -138,7 +138,8 @@ def _from_all_offsets(
     stream: Stream, given: Choices
 ) -> tuple[float, tuple[float, float], dict[str, str]]:
     """The weathering velocity and the refractor's offsets, and where each came from."""
-    sampler, origins = Sampler(), {}
+    sampler = Sampler()
+    origins = {}
     for block in stream():
         sampler.add(block)
     picks = sampler.sample()
@@ -146,13 +147,15 @@ def _from_all_offsets(
         for name, places in (("receiver", picks.rays.receiver), ("source", picks.rays.source)):
             if np.isnan(places[:, 2]).all():
                 raise CannotFitError(f"the {name}s have no elevations")
-    weathering_m_s, offsets_m = given.weathering_m_s, given.offsets_m
+    weathering_m_s = given.weathering_m_s
+    offsets_m = given.offsets_m
     if picks is not None and weathering_m_s is not None and offsets_m is not None:
         return weathering_m_s, offsets_m, {}
     model = fit_model(picks)
     assert picks is not None
     if weathering_m_s is None:
-        depth_m, uphole_ms = picks.rays.depth_m, picks.rays.uphole_ms
+        depth_m = picks.rays.depth_m
+        uphole_ms = picks.rays.uphole_ms
         if (is_hole := (depth_m > 0) & (uphole_ms > 0)).any():
             weathering_m_s = float(np.median(1e3 * depth_m[is_hole] / uphole_ms[is_hole]))
             origins["weathering_m_s"] = "source depths over uphole times"

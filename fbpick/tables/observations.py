@@ -30,7 +30,8 @@ def read_observations(
             frame = Frame(table.metres_per_unit)
             if unit not in ("auto", "length"):
                 columns |= {name: to_degrees(columns[name], unit) for name in _PLAN}
-                x, y = columns["receiver_x"], columns["receiver_y"]
+                x = columns["receiver_x"]
+                y = columns["receiver_y"]
                 if origin_degrees is None and len(known := np.flatnonzero(np.isfinite(x + y))):
                     origin_degrees = float(x[known[0]]), float(y[known[0]])
                 frame = Frame(table.metres_per_unit, "degrees", origin_degrees or (0.0, 0.0))

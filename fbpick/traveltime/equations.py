@@ -14,7 +14,9 @@ from fbpick.traveltime.slowness import path_lengths
 _RAYS_AT_ONCE = 50_000
 # Standard deviations, as shares of a layer's slowness: of its field, of the field's step between
 # nodes, and of a bend where the curve is straight.
-_FIELD_SPREAD, _FIELD_STEP, _BEND = 0.1, 0.03, 0.01
+_FIELD_SPREAD = 0.1
+_FIELD_STEP = 0.03
+_BEND = 0.01
 
 
 class Unknowns(NamedTuple):
@@ -49,21 +51,27 @@ def pick_equations(
     rays: Rays, layout: Layout, direct_m: float, mean_elevation_m: float | None
 ) -> list[sparse.csr_array]:
     """Blocks of rows. With no mean elevation there is no elevation term, and delays hold it all."""
-    blocks, grid, at = [], layout.grid, Unknowns.of(layout)
+    blocks = []
+    grid = layout.grid
+    at = Unknowns.of(layout)
     for start in range(0, len(rays.offset_m), _RAYS_AT_ONCE):
         picks = slice(start, start + _RAYS_AT_ONCE)
         part = rays.chosen(picks)
-        count, share = len(part.offset_m), delay_share(part.offset_m, direct_m)
+        count = len(part.offset_m)
+        share = delay_share(part.offset_m, direct_m)
         most = 8 * grid.points * len(layout.knots_m) * count
-        starts, nodes = np.empty(count + 1, np.int32), np.empty(most, np.int32)
+        starts = np.empty(count + 1, np.int32)
+        nodes = np.empty(most, np.int32)
         lengths = np.empty(most, np.float32)
         path_lengths(ray_ends(part), layout.knots_m, grid, starts, nodes, lengths)
-        used, shape = slice(starts[-1]), (count, at.field.stop - at.field.start)
+        used = slice(starts[-1])
+        shape = (count, at.field.stop - at.field.start)
         field = sparse.csr_array((lengths[used], nodes[used], starts), shape)
         field.sum_duplicates()
         height = 0 * share if mean_elevation_m is None else heights(part, mean_elevation_m)
         in_layers = layer_lengths(part.offset_m, layout.knots_m)
-        (knot, along), knots = between_knots(part.offset_m, layout.curve_offsets_m), at.curve.stop
+        knot, along = between_knots(part.offset_m, layout.curve_offsets_m)
+        knots = at.curve.stop
         curve = _one_each(knot, 1 - along, knots) + _one_each(knot + 1, along, knots)
         tilts = sparse.csr_array(in_layers * height[:, None])
         ends = [
@@ -85,7 +93,8 @@ def prior_equations(
     `slowness` is each layer's rough value in ms/m. Most shots are timed well and most of the curve
     is straight, so shifts and bends get long tails: each may keep the size that it has in `solution`.
     """
-    at, grid = Unknowns.of(layout), layout.grid
+    at = Unknowns.of(layout)
+    grid = layout.grid
     pairs, distance_m = neighbour_pairs(layout.places)
     # The delay is taken to wander along the ground as a random walk.
     wander_ms = roughness_ms * np.sqrt(np.maximum(distance_m / layout.spacing_m, 0.01))

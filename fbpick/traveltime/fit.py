@@ -25,7 +25,9 @@ _ROUNDS = 6
 _OUTLIER = 4.0  # robust spreads
 _DOUBTFUL_SHARE = 0.3  # of a good pick's weight
 # The solver's iterations in a round are as many as this many matrix entries allow, within limits.
-_WORK, _FEWEST_ITERATIONS, _MOST_ITERATIONS = 4e7, 30, 150
+_WORK = 4e7
+_FEWEST_ITERATIONS = 30
+_MOST_ITERATIONS = 150
 _OFFSET_BINS = 8
 
 
@@ -42,12 +44,15 @@ def fit_model(picks: Observations | None, refractor_m: tuple[float, float] | Non
     delay time.
     """
     picks = _checked(picks, refractor_m)
-    rays, good, least_ms = picks.rays, picks.is_good, _least_error_ms(picks)
+    rays = picks.rays
+    good = picks.is_good
+    least_ms = _least_error_ms(picks)
     layout = lay_out(rays, good, refractor_m is not None)
     at = Unknowns.of(layout)
     solution = np.zeros(at.total)
     curve_ms, shift_ms = first_curve(picks, layout, least_ms)
-    solution[at.curve], solution[at.shifts] = curve_ms, shift_ms
+    solution[at.curve] = curve_ms
+    solution[at.shifts] = shift_ms
     slopes = np.diff(curve_ms) / np.diff(layout.curve_offsets_m)
     slopes = slopes.clip(max(slopes.mean() / 4, least_ms / layout.curve_offsets_m[-1]))
     slowness = np.interp(layout.knots_m[:-1], layout.curve_offsets_m[:-1], slopes)
@@ -61,7 +66,8 @@ def fit_model(picks: Observations | None, refractor_m: tuple[float, float] | Non
     edges_m = np.unique(
         np.quantile(rays.offset_m[picks.is_good], np.linspace(0, 1, _OFFSET_BINS + 1) ** 1.5)
     )
-    misfit_ms, roughness_ms = time_ms - _product(blocks, solution), 2 * least_ms
+    misfit_ms = time_ms - _product(blocks, solution)
+    roughness_ms = 2 * least_ms
     for done in range(_ROUNDS + 1):
         centres_m, spreads_ms = _spreads(picks, misfit_ms, edges_m, least_ms)
         spread_ms = np.interp(rays.offset_m, centres_m, spreads_ms)
@@ -72,7 +78,8 @@ def fit_model(picks: Observations | None, refractor_m: tuple[float, float] | Non
         priors = prior_equations(layout, slowness, roughness_ms, solution)
         solution = solution + _step(blocks, np.sqrt(trust) / spread_ms, misfit_ms, priors, solution)
         misfit_ms = time_ms - _product(blocks, solution)
-    ends, first = np.concatenate([layout.source, layout.receiver]), layout.first_of_shot
+    ends = np.concatenate([layout.source, layout.receiver])
+    first = layout.first_of_shot
     model = Model(
         knots_m=layout.knots_m,
         grid=layout.grid,
@@ -146,7 +153,8 @@ def _spreads(
     picks: Observations, misfit_ms: np.ndarray, edges_m: np.ndarray, least_ms: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The middle offset of each bin, and the robust spread of the good picks' misfits in it."""
-    offset_m, sizes_ms = picks.rays.offset_m[picks.is_good], np.abs(misfit_ms[picks.is_good])
+    offset_m = picks.rays.offset_m[picks.is_good]
+    sizes_ms = np.abs(misfit_ms[picks.is_good])
     bins = np.searchsorted(edges_m[1:-1], offset_m)
     spreads_ms = np.array([np.median(sizes_ms[bins == each]) for each in np.unique(bins)])
     # Far from the shot, a wide spread comes from picks on a later event, and must not excuse them.
@@ -169,7 +177,8 @@ def _step(
     solution: np.ndarray,
 ) -> np.ndarray:
     """The change that minimises the weighted misfits and the priors. Columns are scaled to unit norm."""
-    cuts, count = np.cumsum([block.shape[0] for block in blocks])[:-1], len(weights)
+    cuts = np.cumsum([block.shape[0] for block in blocks])[:-1]
+    count = len(weights)
 
     def transposed(matrices: list[sparse.csr_array], values: np.ndarray) -> np.ndarray:
         parts = np.split(values.astype(np.float32), cuts)

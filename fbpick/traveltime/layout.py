@@ -34,7 +34,8 @@ def lay_out(rays: Rays, is_good: np.ndarray, is_one_refractor: bool) -> Layout:
     """Layers and knots crowd toward the source, where the traveltime curve bends most."""
     ends = np.concatenate([rays.source, rays.receiver])
     keys, firsts, station = np.unique(station_keys(ends), return_index=True, return_inverse=True)
-    places, (source, receiver) = ends[firsts], station.reshape(2, -1)
+    places = ends[firsts]
+    source, receiver = station.reshape(2, -1)
     shot_keys, first_of_shot, shot = np.unique(
         rays.shot_keys, return_index=True, return_inverse=True
     )
@@ -46,7 +47,8 @@ def lay_out(rays: Rays, is_good: np.ndarray, is_one_refractor: bool) -> Layout:
     farthest_m = rays.offset_m.max()
     bends = 1 if is_one_refractor else int(np.clip(farthest_m / spacing_m / 2, 3, _MOST_BENDS))
     curve_m = farthest_m * (np.arange(bends + 1) / bends) ** 1.4
-    low, span_m = places[:, :2].min(axis=0), np.ptp(places[:, :2], axis=0)
+    low = places[:, :2].min(axis=0)
+    span_m = np.ptp(places[:, :2], axis=0)
     # A finer field would only copy the delays.
     cell_m = max(far_m / (3 if is_one_refractor else 12), 3 * spacing_m)
     while np.prod(span_m / cell_m + 2) > _MOST_NODES:

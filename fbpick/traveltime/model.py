@@ -64,7 +64,8 @@ class Model:
         time_ms, uncertainty_ms = np.full((2, len(rays.offset_m)), np.nan)
         is_known = rays.is_known
         rays = rays if is_known.all() else rays.chosen(is_known)
-        share, path_ms = delay_share(rays.offset_m, self.direct_m), np.empty(len(rays.offset_m))
+        share = delay_share(rays.offset_m, self.direct_m)
+        path_ms = np.empty(len(rays.offset_m))
         path_times(ray_ends(rays), self.knots_m, self.grid, self.field, path_ms)
         (source_ms, source_variance), (receiver_ms, receiver_variance) = map(
             self.delays_at, (rays.source, rays.receiver)

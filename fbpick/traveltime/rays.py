@@ -60,7 +60,8 @@ def rays_of(columns: Columns, frame: Frame) -> Rays:
     for end in ("source", "receiver"):
         x, y, z = (columns[f"{end}_{axis}"] * 1.0 for axis in "xyz")
         if frame.coordinate_unit in ("auto", "length"):
-            x, y = x * frame.metres_per_unit, np.nan_to_num(y) * frame.metres_per_unit
+            x = x * frame.metres_per_unit
+            y = np.nan_to_num(y) * frame.metres_per_unit
         else:
             east, north = map(np.array, frame.origin)
             x, y = metres_from(x, y, east, north, frame.coordinate_unit)

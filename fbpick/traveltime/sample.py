@@ -52,7 +52,8 @@ class Sampler:
         return self._keep(max(_PICKS_PER_STATION * stations, _FEWEST_PICKS))
 
     def _keep(self, count: int) -> Observations:
-        draws, parts = np.concatenate(self._draws), self._parts
+        draws = np.concatenate(self._draws)
+        parts = self._parts
         if len(draws) > count:
             self._highest = np.partition(draws, count)[count]
         parts = [
@@ -60,5 +61,6 @@ class Sampler:
         ]
         rays = Rays(*map(np.concatenate, zip(*(part.rays for part in parts), strict=True)))
         columns = (np.concatenate([part[index] for part in parts]) for index in range(1, 4))
-        self._parts, self._draws = [Observations(rays, *columns)], [draws[draws < self._highest]]
+        self._parts = [Observations(rays, *columns)]
+        self._draws = [draws[draws < self._highest]]
         return self._parts[0]

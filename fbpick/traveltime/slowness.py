@@ -38,7 +38,8 @@ def _ray_terms(
     lengths: np.ndarray,
 ) -> int:
     """List the nodes that a ray crosses and its length at each, in metres; return how many."""
-    count, offset = 0, ends[ray, 4]
+    count = 0
+    offset = ends[ray, 4]
     for layer in range(len(knots) - 1):
         length = min(offset, knots[layer + 1]) - knots[layer]
         for point in range(2 * grid.points if length > 0 else 0):
@@ -46,9 +47,11 @@ def _ray_terms(
             share = 1 - share if point % 2 else share
             x = (ends[ray, 0] + (ends[ray, 2] - ends[ray, 0]) * share - grid.west) / grid.cell_m
             y = (ends[ray, 1] + (ends[ray, 3] - ends[ray, 1]) * share - grid.south) / grid.cell_m
-            x, y = min(max(x, 0.0), grid.columns - 1.0), min(max(y, 0.0), grid.rows - 1.0)
+            x = min(max(x, 0.0), grid.columns - 1.0)
+            y = min(max(y, 0.0), grid.rows - 1.0)
             for corner in range(4):
-                i, j = int(x) + corner % 2, int(y) + corner // 2
+                i = int(x) + corner % 2
+                j = int(y) + corner // 2
                 weight = (1 - abs(x - i)) * (1 - abs(y - j))
                 if weight > 0:
                     nodes[count] = (layer * grid.rows + j) * grid.columns + i
@@ -82,7 +85,8 @@ def path_times(
 ) -> None:
     """Each ray's time in ms through the field's slownesses, in ms/m."""
     most = 8 * grid.points * len(knots)
-    nodes, lengths = np.empty(most, np.int32), np.empty(most, np.float32)
+    nodes = np.empty(most, np.int32)
+    lengths = np.empty(most, np.float32)
     for ray in range(len(ends)):
         time = 0.0
         for term in range(_ray_terms(ends, ray, knots, grid, nodes, lengths)):

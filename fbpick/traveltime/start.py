@@ -9,24 +9,25 @@ from fbpick.traveltime.sample import Observations
 _MOST_BINS = 80
 _ROUNDS = 8
 # A wrong pick is more often on a later event than on an earlier one.
-_LATE_DISCOUNT, _EARLY_SHARE = 3.0, 0.25
+_LATE_DISCOUNT = 3.0
+_EARLY_SHARE = 0.25
 
 
 def first_curve(
     picks: Observations, layout: Layout, least_ms: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The times at the layout's `curve_offsets_m`, and each shot's shift."""
-    offset_m, time_ms = picks.rays.offset_m, picks.time_ms + picks.rays.uphole_ms
-    count, knots_m, good = (
-        min(len(offset_m) // 5, _MOST_BINS),
-        layout.curve_offsets_m,
-        picks.is_good,
-    )
+    offset_m = picks.rays.offset_m
+    time_ms = picks.time_ms + picks.rays.uphole_ms
+    count = min(len(offset_m) // 5, _MOST_BINS)
+    knots_m = layout.curve_offsets_m
+    good = picks.is_good
     edges_m = np.quantile(offset_m, np.linspace(0, 1, count + 1)[1:-1] ** 1.2)
     bins = np.searchsorted(edges_m, offset_m)
     sizes = np.bincount(bins, np.where(good, 1, 0.3), count)
     middles_m = group_quantiles(bins, offset_m, count)[sizes > 0]
-    curve_ms, shift_ms = np.zeros(len(knots_m)), np.zeros(len(layout.shot_keys))
+    curve_ms = np.zeros(len(knots_m))
+    shift_ms = np.zeros(len(layout.shot_keys))
     last_m = min(np.quantile(offset_m[good], 0.98), middles_m[-min(3, len(middles_m))])
     for share in (0.5, _EARLY_SHARE, _EARLY_SHARE):
         rest_ms = time_ms - shift_ms[layout.shot] - np.interp(offset_m, knots_m, curve_ms)
@@ -55,7 +56,8 @@ def _concave_curve(
     def terms(x: np.ndarray) -> np.ndarray:
         return np.column_stack([np.ones(len(x)), -np.ones(len(x)), np.minimum(x[:, None], bends_m)])
 
-    system, weights = terms(offset_m), np.sqrt(sizes)
+    system = terms(offset_m)
+    weights = np.sqrt(sizes)
     for _ in range(_ROUNDS):
         found = nnls(system * weights[:, None], time_ms * weights, maxiter=100 * len(knots_m))[0]
         misfit_ms = time_ms - system @ found
@@ -67,7 +69,8 @@ def group_quantiles(
     groups: np.ndarray, values: np.ndarray, count: int, share: float = 0.5
 ) -> np.ndarray:
     """A quantile of each of `count` groups, by default the median; NaN for an empty group."""
-    sizes, order = np.bincount(groups, minlength=count), np.argsort(values)
+    sizes = np.bincount(groups, minlength=count)
+    order = np.argsort(values)
     ordered = np.append(values[order[np.argsort(groups[order], kind="stable")]], np.nan)
     at = np.cumsum(sizes) - sizes + share * np.maximum(sizes - 1, 0)
     return np.where(

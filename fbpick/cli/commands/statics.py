@@ -96,7 +96,8 @@ def statics(
     )
     offsets_m = (offsets[0] * unit_m, offsets[1] * unit_m) if offsets else None
     solved = statics_of(tables, Choices(datum_m, weathering_m_s, replacement_m_s, offsets_m))
-    summary, columns = summarise(solved, tables), statics_columns(solved, tables)
+    summary = summarise(solved, tables)
+    columns = statics_columns(solved, tables)
     with atomic_path(output) as working:  # a picture that fails leaves no table either
         write_statics(columns, working)
         if plot:
@@ -108,7 +109,8 @@ def statics(
 
 def describe_statics(summary: dict[str, Any], table: Path, picture: Path | None) -> str:
     """The summary for a person."""
-    unit, lines = summary["length_unit"], []
+    unit = summary["length_unit"]
+    lines = []
     for name, label, form in (
         ("datum", "Datum", "{:.1f} " + unit),
         ("weathering_velocity", "Weathering velocity", "{:.0f} " + f"{unit}/s"),

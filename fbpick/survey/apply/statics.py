@@ -104,7 +104,8 @@ def _count_unknown(
     database: Database, finder: StationFinder, survey: Survey, request: Request
 ) -> int:
     """Refuse a table whose stations are elsewhere, and warn of traces that get no static."""
-    kind, word = finder.kind, STATIC_WORDS[finder.kind]
+    kind = finder.kind
+    word = STATIC_WORDS[finder.kind]
     if not finder.fits(survey.traces):
         raise request.other_survey(
             f"the survey has only {finder.is_used.sum():,} of its {len(finder.is_used):,} {kind}s",

@@ -21,7 +21,9 @@ class StationFinder:
     """
 
     def __init__(self, path: Path, kind: str, stations: Stations, tolerance: float) -> None:
-        self.kind, self.stations, self._tolerance = kind, stations, tolerance
+        self.kind = kind
+        self.stations = stations
+        self._tolerance = tolerance
         self.is_used = np.zeros(len(stations.x), bool)
         self.traces_found = 0
         has_place = np.isfinite(stations.x)
@@ -36,7 +38,8 @@ class StationFinder:
 
     def statics_ms(self, headers: Columns) -> np.ndarray:
         """Each trace's static; NaN where the table has none."""
-        x, y = headers[f"{self.kind}_x"], headers[f"{self.kind}_y"]
+        x = headers[f"{self.kind}_x"]
+        y = headers[f"{self.kind}_y"]
         found = np.full(len(x), -1)
         for uses, rows, tree in self._searches:
             points = self._points(x, y, headers["ffid"], *uses)
