@@ -29,21 +29,66 @@ _NOT_COMPILED = ("fbpick.kernels.cache", "fbpick.system", "fbpick.errors")
 # Loaded code needs no symbol from these, unlike from those for hashing or random numbers.
 _ONLY_FOR_COMPILING = ("numba.np.", "numba.cpython.builtins", "numba.misc.")
 
+_USE_SUPPORTED = "Install the Numba that fbpick asks for."
+_NO_FOLDER = (
+    "No folder can keep compiled kernels, so each run compiles them. Set NUMBA_CACHE_DIR to a "
+    "folder of your own."
+)
+_NOT_CACHED = f"Kernels cannot be cached as usual, so each run may compile them. {_USE_SUPPORTED}"
+_NOT_QUICK = f"Compiled kernels load slowly. {_USE_SUPPORTED}"
+_NOT_IN_TURN = "Runs that start together cannot share their compiling, so each does its own."
+_NOT_LOADED = "A cached kernel cannot be loaded, so it is compiled again."
+_NOT_SAVED = (
+    "A compiled kernel cannot be saved, so the next run compiles it again. Free some space, or set "
+    "NUMBA_CACHE_DIR to another folder."
+)
+_warned: set[str] = set()
+
 
 def cached(dispatcher: Any, kind: str) -> Any:
     """Turn on caching for a kernel. `kind` tells apart two compilations of one function."""
     if numba.config.DISABLE_JIT:
         return _refuse_to_interpret
-    if (folder := cache_folder(dispatcher.__module__)) is not None:
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder / kind)
-        # These use names that are not public. Without them, kernels load slowly or compile anew.
-        with suppress(Exception):
-            dispatcher.enable_caching()
-        numba.config.CACHE_DIR = usual
-        for improve in (_store_whole, _load_quickly, _compile_in_turn):
-            with suppress(Exception):
-                improve(dispatcher, folder / f"{kind}-{dispatcher.__name__}")
+    folder = cache_folder(dispatcher.__module__)
+    if folder is None:
+        _warn_once(_NO_FOLDER)
+        return dispatcher
+    stem = folder / f"{kind}-{dispatcher.__name__}"
+    with _falling_back(_NOT_CACHED):
+        _enable_caching(dispatcher, folder / kind)
+        _store_whole(dispatcher, stem)
+        _load_quickly(dispatcher)
+    with _falling_back(_NOT_IN_TURN):
+        _compile_in_turn(dispatcher, stem)
     return dispatcher
+
+
+@contextmanager
+def _falling_back(warning: str) -> Iterator[None]:
+    """Go on without a step that only saves time, and say so.
+
+    These steps use names that Numba keeps private, or unpickle a file that may be damaged. Either
+    can raise an error of any type, and the kernel still works when it is compiled.
+    """
+    try:
+        yield
+    except Exception as error:
+        _warn_once(warning, f" The cause: {type(error).__name__}: {error}")
+
+
+def _warn_once(warning: str, cause: str = "") -> None:
+    if warning not in _warned:
+        _warned.add(warning)
+        logger.warning("%s%s", warning, cause)
+
+
+def _enable_caching(dispatcher: Any, folder: Path) -> None:
+    usual = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        dispatcher.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = usual
 
 
 def _refuse_to_interpret(*arguments: Any) -> NoReturn:
@@ -74,9 +119,9 @@ class _KernelFiles:
         self._stem = stem
 
     def load(self, key: Any) -> Any:
-        # Whatever is wrong with a cached file, compiling again cures it.
-        with suppress(Exception):
-            if is_own(path := self._path(key)):
+        path = self._path(key)
+        with _falling_back(_NOT_LOADED):
+            if path.exists() and is_own(path):
                 saved_key, data = _QuickUnpickler(io.BytesIO(path.read_bytes())).load()
                 return data if saved_key == key else None
         return None
@@ -84,12 +129,11 @@ class _KernelFiles:
     def save(self, key: Any, data: Any) -> None:
         path = self._path(key)
         working = path.with_suffix(f".{os.urandom(4).hex()}.tmp")
-        # A full disk should not stop a run that has its kernel.
-        with suppress(Exception):
+        try:
             working.write_bytes(pickle.dumps((key, data), pickle.HIGHEST_PROTOCOL))
             working.replace(path)
-        with suppress(OSError):
-            working.unlink()
+        finally:
+            working.unlink(missing_ok=True)
 
     def _path(self, key: Any) -> Path:
         digest = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
@@ -98,28 +142,29 @@ class _KernelFiles:
 
 def _store_whole(dispatcher: Any, stem: Path) -> None:
     cache = dispatcher._cache
-    usual_save, cache._cache_file = cache.save_overload, _KernelFiles(stem)
+    usual_save = cache.save_overload
+    cache._cache_file = _KernelFiles(stem)
 
     def save(*arguments: Any) -> None:
-        with suppress(Exception):
+        with _falling_back(_NOT_SAVED):
             usual_save(*arguments)
 
     cache.save_overload = save
 
 
-def _load_quickly(dispatcher: Any, stem: Path) -> None:
+def _load_quickly(dispatcher: Any) -> None:
     """Before it looks in its cache, Numba loads its whole compiler: a third of a short run."""
     cache = dispatcher._cache
     usual_load = cache.load_overload
 
     def load(signature: Any, context: Any) -> Any:
-        with suppress(Exception):
+        with _falling_back(_NOT_QUICK):
             from numba.core.runtime import rtsys
 
             rtsys.initialize(context)
             if (found := cache._load_overload(signature, context)) is not None:
                 return found
-        with suppress(Exception):
+        with _falling_back(_NOT_LOADED):
             if (found := usual_load(signature, context)) is not None:
                 return found
         _announce()
@@ -145,8 +190,9 @@ def _compile_in_turn(dispatcher: Any, stem: Path) -> None:
 def _one_process_at_a_time(path: Path) -> Iterator[None]:
     """Processes that start together wait for one to compile a kernel, then load it."""
     with ExitStack() as held:
-        with suppress(OSError):
-            try_lock(held.enter_context(path.open("a")).fileno(), wait=True)
+        with _falling_back(_NOT_IN_TURN):
+            lock = held.enter_context(path.open("a"))
+            try_lock(lock.fileno(), wait=True)
         yield
 
 
@@ -213,7 +259,8 @@ def _target() -> str:
 
 def _with_imports(module: str) -> set[str]:
     """A module, and those of fbpick that it imports from, directly or not."""
-    found, waiting = set(), [module]
+    found = set()
+    waiting = [module]
     while waiting:
         if (name := waiting.pop()) not in found and name not in _NOT_COMPILED:
             found.add(name)

@@ -30,6 +30,7 @@ def own_cache(tmp_path, monkeypatch):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "named"))
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     monkeypatch.setattr(cache, "_imports", lambda module: [])
+    monkeypatch.setattr(cache, "_warned", set())
     folder()
     yield
     cache._target.cache_clear()
@@ -42,13 +43,14 @@ def test_each_cpu_has_its_own_folder(monkeypatch):
     assert folder() not in (first, None)
 
 
-def test_a_failed_save_changes_nothing(monkeypatch):
+def test_a_failed_save_changes_nothing(monkeypatch, caplog):
     assert jit.serial_kernel(double)(2) == 4
     before = set(folder().iterdir())
     with monkeypatch.context() as full:
         full.setattr(Path, "replace", refuse(errno.ENOSPC))
         assert jit.serial_kernel(double)(0.25) == 0.5
     assert set(folder().iterdir()) == before
+    assert caplog.text.count("cannot be saved") == 1
     again = jit.serial_kernel(double)
     assert (again(0.25), again(2), len(again.stats.cache_hits)) == (0.5, 4, 1)
 
@@ -79,11 +81,41 @@ def test_another_users_folder_is_not_used(tmp_path, monkeypatch, variable, level
         "numba.core.dispatcher.Dispatcher.enable_caching",
     ],
 )
-def test_a_numba_without_a_private_name(monkeypatch, name):
+def test_a_numba_without_a_private_name(monkeypatch, caplog, name):
     jit.serial_kernel(double)(1)  # Numba's own modules import the name first
     monkeypatch.delattr(name)
-    assert jit.serial_kernel(double)(2) == 4
+    assert not caplog.messages
+    for _ in range(2):
+        assert jit.serial_kernel(double)(2) == 4
+    said = [text for text in caplog.messages if name.rpartition(".")[2] in text]
+    assert said
+    assert len(set(said)) == len(said)
     assert jit._if_known(_no_such_option=True) == {}
+
+
+def test_a_damaged_file_is_mentioned_once_and_replaced(caplog):
+    jit.serial_kernel(double)(1)
+    for path in folder().glob("*.nbc"):
+        path.write_bytes(path.read_bytes()[:40])
+    assert jit.serial_kernel(double)(2) == 4
+    again = jit.serial_kernel(double)
+    assert again(2) == 4
+    assert len(again.stats.cache_hits) == 1
+    assert caplog.text.count("cannot be loaded") == 1
+
+
+def test_a_second_run_compiles_nothing(survey):
+    code = """
+import sys, fbpick
+from numba.core import event
+with event.install_recorder("numba:compile") as compiled:
+    fbpick.run(sys.argv[1], "picks.csv", overwrite=True)
+print(len(compiled.buffer))"""
+    command = [sys.executable, "-c", code, survey]
+    subprocess.run(command, check=True, capture_output=True)
+    second = subprocess.run(command, check=True, capture_output=True, text=True)
+    assert second.stdout == "0\n"
+    assert "kernel" not in second.stderr
 
 
 def test_disabling_the_jit_gives_a_message(monkeypatch):
