@@ -21,11 +21,28 @@ IDENTITY_COLUMNS = ("trace", "ffid", "channel")
 class Gather:
     """Traces that share a source or a receiver, with their time axis and geometry.
 
-    `traces` has one row for each trace. The keyword fields take one value for all traces or one
-    for each, and read back as arrays. `delay_ms` is the time of the first sample after the shot
-    instant, and `kind` the SEG-Y trace identification code. Unknown geometry is NaN; `offset`
-    is computed from the coordinates when it is not given. A buried shot lies `source_depth`
-    below `source_z`, and its wave takes `uphole_ms` to reach the surface.
+    Each keyword takes one value for all traces or one for each, and reads back as an array of
+    shape (traces,). Unknown geometry is NaN. Lengths are metres, or the file's unit in a gather
+    from `read_gathers`.
+
+    Parameters
+    ----------
+    traces
+        The samples, of shape (traces, samples).
+    dt_ms
+        The sample interval.
+    delay_ms
+        The time of the first sample after the shot instant.
+    trace, ffid, channel
+        The index in the file from 0, the field record number, and the channel number.
+    kind
+        The SEG-Y trace identification code.
+    source_x, source_y, source_z, receiver_x, receiver_y, receiver_z
+        Positions, with z the elevation.
+    offset
+        The source-receiver distance; by default, from the positions.
+    source_depth, uphole_ms
+        How far a buried shot lies below `source_z`, and its wave's time to the surface.
     """
 
     traces: np.ndarray

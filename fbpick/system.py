@@ -85,7 +85,8 @@ def read_at(descriptor: int, count: int, position: int) -> bytes:
         if not part:
             break
         parts.append(part)
-        count, position = count - len(part), position + len(part)
+        count = count - len(part)
+        position = position + len(part)
     return b"".join(parts)
 
 
@@ -96,7 +97,8 @@ def write_at(descriptor: int, data: bytes, position: int) -> None:
             written = os.pwrite(descriptor, data, position)
         else:
             written = _at(descriptor, position, os.write, data)
-        data, position = data[written:], position + written
+        data = data[written:]
+        position = position + written
 
 
 def sync(descriptor: int) -> None:
@@ -110,7 +112,8 @@ def sync(descriptor: int) -> None:
 
 def start_sync(descriptor: int, start: int, stop: int) -> None:
     """Have the disk begin on these bytes of a file, so that a later `sync` has less to wait for."""
-    if (sync_file_range := _sync_file_range()) is not None:
+    sync_file_range = _sync_file_range()
+    if sync_file_range is not None:
         sync_file_range(descriptor, start, stop - start, _SYNC_FILE_RANGE_WRITE)
 
 
@@ -169,7 +172,8 @@ def _watch_bus_errors() -> None:
         import ctypes
 
         install = ctypes.CDLL(None).signal
-        install.argtypes, install.restype = (ctypes.c_int, ctypes.c_void_p), ctypes.c_void_p
+        install.argtypes = (ctypes.c_int, ctypes.c_void_p)
+        install.restype = ctypes.c_void_p
 
         @ctypes.CFUNCTYPE(None, ctypes.c_int)
         def handler(number: int) -> None:
@@ -192,11 +196,13 @@ def _exit_if_a_mapping_failed() -> None:
         places = list(filter(None, windows))
         if not places:
             return
-        path, cause = places[-1][0], "it changed or failed while it was being read"
+        path = places[-1][0]
+        cause = "it changed or failed while it was being read"
         for each, stop in places:
             with suppress(OSError):
                 if each.stat().st_size < stop:
-                    path, cause = each, "it became shorter while it was being read"
+                    path = each
+                    cause = "it became shorter while it was being read"
         for save in before_bus_exit:
             with suppress(Exception):
                 save()
@@ -269,7 +275,8 @@ def is_own(path: Path, or_administrators: bool = False) -> bool:
     """Whether this user owns a path. Where owners are unknown, whether it is in their home."""
     if not hasattr(os, "getuid"):
         return path.resolve().is_relative_to(Path.home().resolve())
-    return path.lstat().st_uid in (os.getuid(), *([0] if or_administrators else []))
+    owner = path.lstat().st_uid
+    return owner == os.getuid() or (or_administrators and owner == 0)
 
 
 def is_private(folder: Path) -> bool:

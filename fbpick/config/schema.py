@@ -199,7 +199,8 @@ class Corridor(Section):
 
     def check_together(self) -> None:
         for name in ("time_ms", "velocity_m_s", "offset_m"):
-            low, high = getattr(self, f"min_{name}"), getattr(self, f"max_{name}")
+            low = getattr(self, f"min_{name}")
+            high = getattr(self, f"max_{name}")
             if "none" not in (low, high) and low >= high:
                 raise ConfigError(
                     f"corridor.min_{name} ({low:g}) must be less than "
@@ -294,8 +295,12 @@ class Config:
 
 def extra_columns(config: Config) -> tuple[str, ...]:
     """The optional columns of picks that the config asks for."""
-    later = (name for pair in later_columns(config) for name in pair)
-    return (*(("trough_ms", "peak_ms") if config.output.extrema else ()), *later)
+    names: list[str] = []
+    if config.output.extrema:
+        names += ["trough_ms", "peak_ms"]
+    for pair in later_columns(config):
+        names += pair
+    return tuple(names)
 
 
 def later_columns(config: Config) -> list[tuple[str, str]]:

@@ -11,10 +11,15 @@ from fbpick.gather import Gather
 
 NAMES = ("raw.sgy", "raw.sps", "raw.rps", "raw.xps", "true-statics.csv")
 _DESIGN = synthetic.Design(shots=24, lines=4, stations=48, samples=400, hz=45.0)
-_WEATHERING_M_S, _REFRACTOR_M_S, _DATUM_M = 800.0, 2400.0, 200.0
-_SWEEP_HZ, _SWEEP_MS = (10, 80), 12_000
+_WEATHERING_M_S = 800.0
+_REFRACTOR_M_S = 2400.0
+_DATUM_M = 200.0
+_SWEEP_HZ = (10, 80)
+_SWEEP_MS = 12_000
 _ORIGIN_M = (412_000.0, 5_730_000.0)
-_FIRST_FFID, _SOURCE_LINE, _FIRST_STATION = 101, 500, 1001
+_FIRST_FFID = 101
+_SOURCE_LINE = 500
+_FIRST_STATION = 1001
 _SPS_HEADER = [
     "H00 SPS format version num.     SPS 2.1;",
     "H20 Description of grid units   Metres;",
@@ -24,7 +29,8 @@ _SPS_HEADER = [
 def write(paths: list[Path]) -> None:
     """Write the files that `NAMES` lists, to these paths."""
     survey, source_file, receiver_file, relation_file, truth = paths
-    design, random = _DESIGN, np.random.default_rng(_DESIGN.seed)
+    design = _DESIGN
+    random = np.random.default_rng(_DESIGN.seed)
     line, station = np.divmod(np.arange(design.lines * design.stations), design.stations)
     receivers = np.column_stack([station * design.station_m, line * design.line_m])
     shot = np.arange(design.shots)
@@ -33,7 +39,7 @@ def write(paths: list[Path]) -> None:
 
     gathers = []
     for ffid, source in enumerate(sources, _FIRST_FFID):
-        offset = np.hypot(*(receivers - source).T)
+        offset = np.hypot(receivers[:, 0] - source[0], receivers[:, 1] - source[1])
         head_wave_ms = _delay_ms(source) + _delay_ms(receivers) + 1e3 * offset / _REFRACTOR_M_S
         first_ms = np.minimum(1e3 * offset / _WEATHERING_M_S, head_wave_ms)
         traces = synthetic.record(design, random, offset, first_ms, _klauder)

@@ -28,7 +28,8 @@ def refuse_input_as_output(output: Path, inputs: Iterable[Path]) -> None:
 def refuse_existing(output: Path, overwrite: bool) -> None:
     """Refuse to replace anything without leave, and anything but a file at all."""
     try:
-        exists, is_file = output.exists(), output.is_file()
+        exists = output.exists()
+        is_file = output.is_file()
     except OSError as error:
         raise unwritable(output, error) from None
     if exists and not is_file:

@@ -18,7 +18,11 @@ from fbpick.traces.batch import Columns
 
 
 def probe_file(path: Path, settings: Input, findings: Findings) -> Layout:
-    """The layout of a seismic file of any kind."""
+    """Find where a seismic file's traces are, and how their samples are stored.
+
+    `settings` override any guess. The reasons for the guesses, and any doubts, are added to
+    `findings`. A file that is damaged or ambiguous raises `InputError`.
+    """
     try:
         if not stat.S_ISREG(path.stat().st_mode):
             raise InputError(f"{path}: not a regular file. Give the path of a SEG-Y file on disk.")
@@ -71,7 +75,8 @@ def check_time_axis(layout: Layout, words: Columns, start: int) -> None:
         is_odd &= (words[name] != np.floor(usual)) & (words[name] != np.ceil(usual))
         if not usual or not is_odd.any():
             continue
-        trace, value = start + int(np.argmax(is_odd)), words[name][np.argmax(is_odd)]
+        trace = start + int(np.argmax(is_odd))
+        value = words[name][np.argmax(is_odd)]
         with opened(layout.path) as peek:
             refuse_joined(peek, layout.byte_of(trace), trace, layout.byte_order)
         if name == "samples":
@@ -90,9 +95,11 @@ def check_time_axis(layout: Layout, words: Columns, start: int) -> None:
 def refuse_rewriting(layout: Layout) -> None:
     """Refuse to copy or change a file whose traces are not equal rows of bytes on disk."""
     if layout.is_gzipped:
-        cause, remedy = "it is gzipped", "Unpack it with gunzip first"
+        cause = "it is gzipped"
+        remedy = "Unpack it with gunzip first"
     elif layout.runs:
-        cause, remedy = "its traces differ in length", "Pad them to one length first"
+        cause = "its traces differ in length"
+        remedy = "Pad them to one length first"
     else:
         return
     raise OutputError(

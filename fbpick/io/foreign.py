@@ -48,7 +48,8 @@ def refuse_passcal(peek: Peek) -> None:
     head = peek.read(0, TRACE_HEADER_BYTES).ljust(TRACE_HEADER_BYTES, b"\0")
     for mark in "><":
         is_32_bit, samples = struct.unpack_from(mark + "H22xI", head, 204)
-        if samples and is_32_bit < 2 and peek.size == len(head) + samples * (2 + 2 * is_32_bit):
+        sample_bytes = 4 if is_32_bit else 2
+        if samples and is_32_bit < 2 and peek.size == len(head) + samples * sample_bytes:
             raise InputError(
                 f"{peek.path}: it is a PASSCAL SEG-Y trace, with no file header, which fbpick "
                 "cannot read. Merge the traces into standard SEG-Y shot gathers first."

@@ -36,7 +36,8 @@ class GzipIndex:
     """The unpacked size of a gzip file, and where to start unpacking each block."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.size = path, 0
+        self.path = path
+        self.size = 0
         self.places = [_Place(0, zlib.decompressobj(_GZIP_WINDOW), 1)]
         self._check_stated_size()
         while True:
@@ -61,14 +62,16 @@ class GzipIndex:
     def unpack(self, block: int) -> tuple[bytearray, _Place]:
         """One block, and the place of the next."""
         byte, inflater, members = self.places[block]
-        inflater, out = inflater.copy(), bytearray()
+        inflater = inflater.copy()
+        out = bytearray()
         with self.path.open("rb", buffering=0) as file:
             while len(out) < _BLOCK_BYTES:
                 data = read_at(file.fileno(), _INPUT_BYTES, byte)
                 if inflater.eof:
                     if not data.strip(b"\0"):  # tapes pad a file with zeros
                         break
-                    inflater, members = zlib.decompressobj(_GZIP_WINDOW), members + 1
+                    inflater = zlib.decompressobj(_GZIP_WINDOW)
+                    members = members + 1
                     if members > MOST_MEMBERS:
                         raise InputError(
                             f"{self.path}: it joins more than {MOST_MEMBERS:,} gzip parts, which "

@@ -129,7 +129,8 @@ def _refuse_other_markers(path: Path, own: str = "") -> None:
         return
     for marker in markers:
         if found := re.fullmatch(r"(.*)@(\d+)@\w+", marker.name):
-            machine, process = found[1], int(found[2])
+            machine = found[1]
+            process = int(found[2])
             is_here = process == os.getpid()
             is_alive = marker.name in _own_markers if is_here else system.is_running(process)
             if is_alive or machine != _machine():

@@ -15,8 +15,10 @@ class Peek:
     """An open file. Sizes and places in a gzip file are those of its unpacked content."""
 
     def __init__(self, path: Path, file: BinaryIO) -> None:
-        self.path, self.descriptor = path, file.fileno()
-        status, head = os.fstat(self.descriptor), read_at(self.descriptor, 4, 0)
+        self.path = path
+        self.descriptor = file.fileno()
+        status = os.fstat(self.descriptor)
+        head = read_at(self.descriptor, 4, 0)
         # An SU trace number can have the mark's bytes, so a name that says SU is believed.
         is_gzip = head.startswith(GZIP_MARK) and path.suffix.lower() != ".su"
         self.gzip = gzip_index(path, status) if is_gzip else None

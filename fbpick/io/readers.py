@@ -31,8 +31,11 @@ class DirectReader:
     """Maps one window of a SEG-Y or SU file at a time, so that only what is used is fetched."""
 
     def __init__(self, layout: Layout, settings: Input) -> None:
-        self.layout, self.settings, self.places = layout, settings, settings.words()
-        self._start, self._window = 0, np.empty((0, 0), np.uint8)
+        self.layout = layout
+        self.settings = settings
+        self.places = settings.words()
+        self._start = 0
+        self._window = np.empty((0, 0), np.uint8)
 
     def records(self, start: int, stop: int) -> np.ndarray:
         """The bytes of these traces, one row each. The mapping lasts as long as the array.
@@ -41,7 +44,8 @@ class DirectReader:
         """
         if start < self._start or stop > self._start + len(self._window):
             self._window = np.empty((0, 0), np.uint8)
-            self._start, self._window = start, self._fetch(start, stop)
+            self._start = start
+            self._window = self._fetch(start, stop)
         return self._window[start - self._start : stop - self._start]
 
     def headers(self, start: int, stop: int, size: int = TRACE_HEADER_BYTES) -> np.ndarray:
@@ -55,7 +59,8 @@ class DirectReader:
 
     def words(self, start: int, stop: int, names: tuple[str, ...]) -> Columns:
         """The named header words of these traces, as stored."""
-        parts, size = [], min(self.layout.header_bytes, EXTENDED_BYTES)
+        parts = []
+        size = min(self.layout.header_bytes, EXTENDED_BYTES)
         for first in range(start, stop, 1 << 16):
             headers = self.headers(first, min(first + (1 << 16), stop), size)
             words = {name: self._word(headers, name) for name in names}
@@ -79,7 +84,8 @@ class DirectReader:
     def _check_extensions(self, headers: np.ndarray, first: int) -> None:
         usual = self.layout.header_bytes // TRACE_HEADER_BYTES - 1
         counts = extension_word(headers, "extensions", self.layout.byte_order)
-        if len(odd := np.flatnonzero((counts != 0) & (counts != usual))):
+        odd = np.flatnonzero((counts != 0) & (counts != usual))
+        if len(odd):
             raise InputError(
                 f"{self.layout.path}: trace {first + odd[0]:,} claims {counts[odd[0]]} header "
                 f"extensions, not {usual}. Export the file with the same number on every trace."
@@ -108,7 +114,8 @@ class DirectReader:
         )
 
     def _map(self, start: int, stop: int) -> np.ndarray:
-        first, end = self.layout.byte_of(start), self.layout.byte_of(stop)
+        first = self.layout.byte_of(start)
+        end = self.layout.byte_of(stop)
         path = self.layout.path
         try:
             with path.open("rb", buffering=0) as file:

@@ -32,7 +32,13 @@ def plain_values(data: np.ndarray, sample_format: str, byte_order: str) -> np.nd
     """Integers or IEEE floats from bytes, along the last axis."""
     if not sample_format.endswith("24"):
         return data.view(ordered_type(sample_format.replace("ieee", "float"), byte_order))
-    high, middle, low = (data[..., i::3] for i in ((0, 1, 2) if byte_order == "big" else (2, 1, 0)))
+    if byte_order == "big":
+        high = data[..., 0::3]
+        low = data[..., 2::3]
+    else:
+        high = data[..., 2::3]
+        low = data[..., 0::3]
+    middle = data[..., 1::3]
     top = high.view(np.int8) if sample_format == "int24" else high
     return top.astype(np.int32) << 16 | middle.astype(np.int32) << 8 | low
 
@@ -42,7 +48,8 @@ def to_ibm(values: np.ndarray) -> np.ndarray:
     mantissa, exponent = np.frexp(np.abs(values).astype(np.float64))
     power = (exponent + 3) // 4
     fraction = np.minimum(np.rint(np.ldexp(mantissa, 24 + exponent - 4 * power)), 2**24 - 1)
-    words = np.signbit(values) * 2**31 + (power + 64) * 2**24 + fraction.astype(np.int64)
+    sign = np.where(np.signbit(values), 2**31, 0)
+    words = sign + (power + 64) * 2**24 + fraction.astype(np.int64)
     return np.where(values == 0, 0, words).astype(np.uint32)
 
 
@@ -62,9 +69,13 @@ def check_float_label(peek: Peek, layout: Layout, findings: Findings) -> None:
         return
     share = np.mean(distinct & 0x00F00000 == 0)
     says_ibm = layout.sample_format == "ibm32"
-    if share < _IEEE_LIKE_SHARE[0] if says_ibm else share > 0 or len(distinct) < 500:
+    if says_ibm and share < _IEEE_LIKE_SHARE[0]:
         return
-    size = np.ldexp((words & 0x00FFFFFF).astype(np.float64), 4 * (words >> 24 & 0x7F).astype(int))
+    if not says_ibm and (share > 0 or len(distinct) < 500):
+        return
+    fraction = (words & 0x00FFFFFF).astype(np.float64)
+    exponent = (words >> 24 & 0x7F).astype(int)
+    size = np.ldexp(fraction, 4 * exponent)
     as_ibm = _roughness(np.where(words >> 31, -size, size).reshape(-1, count))
     as_ieee = _roughness(words.view(np.float32).reshape(-1, count))
     if not says_ibm:

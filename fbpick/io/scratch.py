@@ -46,7 +46,8 @@ def scratch_folder() -> Iterator[Path]:
 @contextmanager
 def _deleted_when_terminated(folder: Path) -> Iterator[None]:
     """A batch system ends a job with SIGTERM, which would leave a whole survey behind."""
-    owner, earlier = os.getpid(), signal.getsignal(signal.SIGTERM)
+    owner = os.getpid()
+    earlier = signal.getsignal(signal.SIGTERM)
 
     def end(number: int, frame: Any) -> None:
         if os.getpid() == owner:  # forked workers inherit the handler

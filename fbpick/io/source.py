@@ -56,8 +56,13 @@ class Source:
         return reader if self.ffid is None else _Numbered(reader, self.ffid, self.counts_channels)
 
     def batch(self, start: int, stop: int) -> Batch | None:
-        """The gathers that begin from trace `start` up to `stop`, or None where none does."""
-        reader, count = self.reader(), self.layout.traces
+        """The gathers that begin from trace `start` up to `stop`, or None where none does.
+
+        Traces count from 0 in the file. The last gather is whole, so it may run past `stop`.
+        Header columns have shape (traces,), with times in ms and lengths in the file's unit.
+        """
+        reader = self.reader()
+        count = self.layout.traces
         stop = min(stop, count)
         start = self.grouping.next_start(reader, start, stop)
         if start == stop:
@@ -124,14 +129,27 @@ class _Numbered:
 
 
 def open_source(path: Path, settings: Input) -> Source:
-    """Probe a file and settle every `auto` of the input settings."""
+    """Probe a file and settle every `auto` of the input settings.
+
+    Parameters
+    ----------
+    path
+        A seismic file in any format that fbpick reads, gzipped or not.
+    settings
+        The `[input]` table of the config.
+
+    Returns
+    -------
+    The file's layout, resolved settings and gather key. Only a sample of it has been read.
+    """
     findings = Findings()
     layout = probe_file(path, settings, findings)
     reader = _reader(layout, settings)
     length = min(max(PIECE_BYTES // 2 // layout.trace_bytes, 2), 3000)
     starts = np.linspace(0, layout.traces - length, _SAMPLED_RUNS).astype(np.int64).tolist()
     if layout.traces <= length * _SAMPLED_RUNS:
-        starts, length = [0], layout.traces
+        starts = [0]
+        length = layout.traces
     sample = [reader.words(start, start + length, WORD_NAMES) for start in starts]
     grouping = choose_grouping(sample, layout, settings, findings)
     settings = replace(

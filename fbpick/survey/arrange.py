@@ -24,7 +24,8 @@ def arrange(
     """The sources as they are to be read, and an index unless the gathers can be streamed."""
     runs = [source.sampled for source in sources if source.sampled]
     traces = sum(source.layout.traces for source in sources)
-    is_small, index = traces <= MAX_INDEXED_TRACES, None
+    is_small = traces <= MAX_INDEXED_TRACES
+    index = None
     if settings.gather_key == "auto" and not _stays_as_sorted(sources, runs):
         mean_traces = traces / _count_runs(sources, runs)
         by_receiver = any(source.grouping.is_by_receiver for source in sources)
@@ -112,14 +113,17 @@ def _numbered(
     named = [int((re.findall(r"\d+", stem) or ["0"])[-1][-9:]) for stem in stems]
     if len(shots) == len(sources) and (len(set(ffids)) == 1 or ffids == named):
         if len(set(named)) == len(named):
-            numbers, how = named, "each takes the last number in its file's name"
+            numbers = named
+            how = "each takes the last number in its file's name"
         else:
-            numbers, how = list(range(1, len(ffids) + 1)), "they are numbered from 1 in file order"
+            numbers = list(range(1, len(ffids) + 1))
+            how = "they are numbered from 1 in file order"
     else:
         # Most FFIDs are the crew's own, so they stay, and can still be read in the new ones.
         step = 10 ** len(str(max(int(np.abs(sampled.ffid).max()) for sampled in runs)))
         seen: dict[int, int] = {}
-        numbers, how = [], f"{step:,} is added for each earlier use"
+        numbers = []
+        how = f"{step:,} is added for each earlier use"
         for ffid in ffids:
             numbers.append(ffid + step * seen.get(ffid, 0))
             seen[ffid] = seen.get(ffid, 0) + 1

@@ -41,7 +41,8 @@ def denoise_survey(
     for output in outputs.values():
         atomic.claim(output, overwrite, path)
     survey = open_survey(path, replace(config, input=replace(config.input, stack_repeats=False)))
-    source, layout = survey.sources[0], survey.sources[0].layout
+    source = survey.sources[0]
+    layout = survey.sources[0].layout
     if survey.is_folder or layout.container == "seg2":
         raise InputError(
             f"{path}: denoise takes one SEG-Y or SU file. Give a folder's files one by one, and "
@@ -51,7 +52,8 @@ def denoise_survey(
     for output in outputs.values():
         refuse_other_container(output, layout)
     survey.log_warnings()
-    config, reader = survey.resolve(config), DirectReader(layout, source.settings)
+    config = survey.resolve(config)
+    reader = DirectReader(layout, source.settings)
     with ExitStack() as held:
         files = {}
         for name, output in outputs.items():
@@ -59,7 +61,8 @@ def denoise_survey(
                 held.enter_context(atomic.atomic_path(output)).open("wb")
             )
             _copy_file_header(layout, files[name])
-        done, record_bytes = 0, layout.header_bytes + 4 * layout.samples
+        done = 0
+        record_bytes = layout.header_bytes + 4 * layout.samples
         for batch in survey.batches():
             for rows, traces, signal in denoised(batch, config, how):
                 with np.errstate(invalid="ignore"):

@@ -24,7 +24,8 @@ def describe_survey(survey: Survey, report: Callable[[int, int], None] | None) -
     sizes: Counter[int] = Counter()
     kinds: Counter[int] = Counter()
     ranges = {name: [np.inf, -np.inf] for name in _RANGED}
-    first_delay_ms, shots = None, []
+    first_delay_ms = None
+    shots = []
     for batch in survey.batches():
         sizes.update(np.diff(batch.bounds).tolist())
         shots.append(_shots(batch))
@@ -41,8 +42,9 @@ def describe_survey(survey: Survey, report: Callable[[int, int], None] | None) -
         if report:
             report(kinds.total(), survey.traces)
     first = survey.sources[0]
-    layout, settings = first.layout, first.settings
-    warnings = [*dict.fromkeys(w for source in survey.sources for w in source.findings.warnings)]
+    layout = first.layout
+    settings = first.settings
+    warnings = list(dict.fromkeys(w for source in survey.sources for w in source.findings.warnings))
     warnings += survey.skipped.values()
     is_regrouped = survey.index is not None and survey.index.is_regrouped
     if is_regrouped or not first.grouping.is_by_receiver:
@@ -82,11 +84,13 @@ def describe_survey(survey: Survey, report: Callable[[int, int], None] | None) -
 
 def _shots(batch: Batch) -> Columns:
     """A row for each gather."""
-    starts, headers = batch.bounds[:-1], batch.headers
-    x, y = (np.fmax.reduceat(headers[f"source_{axis}"], starts) for axis in "xy")
+    starts = batch.bounds[:-1]
+    headers = batch.headers
+    x = np.nan_to_num(np.fmax.reduceat(headers["source_x"], starts))
+    y = np.nan_to_num(np.fmax.reduceat(headers["source_y"], starts))
     return {
         "ffid": headers["ffid"][starts],
-        "place": hashed(*(np.rint(np.nan_to_num(part) * 1e6) for part in (x, y))),
+        "place": hashed(np.rint(x * 1e6), np.rint(y * 1e6)),
         "first_channel": np.minimum.reduceat(headers["channel"], starts),
         "last_channel": np.maximum.reduceat(headers["channel"], starts),
     }
@@ -96,7 +100,8 @@ def _shot_warnings(shots: Columns, survey: Survey) -> list[str]:
     """What only a pass over all headers shows."""
     order = np.lexsort((shots["first_channel"], shots["place"], shots["ffid"]))
     shots = {name: column[order] for name, column in shots.items()}
-    is_same_ffid, is_same_place = (np.diff(shots[name]) == 0 for name in ("ffid", "place"))
+    is_same_ffid = np.diff(shots["ffid"]) == 0
+    is_same_place = np.diff(shots["place"]) == 0
     is_part = is_same_place & (shots["first_channel"][1:] > shots["last_channel"][:-1])
     warnings = []
     if np.ptp(shots["ffid"]) and (is_same_ffid & is_part).any():

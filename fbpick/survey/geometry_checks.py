@@ -1,6 +1,6 @@
 """Checks a survey's files against each other and against the geometry files beside them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -47,6 +47,12 @@ def check_geometry(survey: Path, sources: list[Source], settings: Input) -> None
         warnings += _check_topography(survey, sources, settings.topography_csv)
 
 
+def first_few(items: Sequence[object]) -> str:
+    """The start of a list, for a message."""
+    listed = ", ".join(map(str, items[:5]))
+    return f"{listed} and more" if len(items) > 5 else listed
+
+
 @dataclass
 class _Misses:
     """Counts the traces that something is missing for, and keeps the first."""
@@ -62,7 +68,8 @@ class _Misses:
 
 
 def _identities(source: Source) -> Iterator[Columns]:
-    reader, ranges = source.reader(), source.ranges()
+    reader = source.reader()
+    ranges = source.ranges()
     for start in ranges:
         stop = min(start + ranges.step, ranges.stop)
         words = reader.words(start, stop, ("ffid", "channel", "kind"))
@@ -81,7 +88,8 @@ def _check_units(sources: list[Source]) -> Iterator[str]:
 
 def _check_sps(survey: Path, sources: list[Source], paths: tuple[str, ...]) -> Iterator[str]:
     """Report the SPS records and the survey's traces that do not match each other."""
-    sps, misses = read_sps(*paths), {kind: _Misses() for kind in KIND_NAMES}
+    sps = read_sps(*paths)
+    misses = {kind: _Misses() for kind in KIND_NAMES}
     is_used = {kind: np.zeros(len(table["key"]), bool) for kind, table in sps.tables.items()}
     first = _Misses()
     for source in sources:
@@ -107,7 +115,8 @@ def _check_sps(survey: Path, sources: list[Source], paths: tuple[str, ...]) -> I
                 f"headers' geometry; the first is {misses[kind].first}."
             )
     for kind, name in KIND_NAMES.items():
-        if len(unused := np.flatnonzero(~is_used[kind])):
+        unused = np.flatnonzero(~is_used[kind])
+        if len(unused):
             yield (
                 f"{len(unused):,} SPS {name} ({kind}) records match no trace, such as "
                 f"{sps.place(kind, unused[0])}."
@@ -116,7 +125,9 @@ def _check_sps(survey: Path, sources: list[Source], paths: tuple[str, ...]) -> I
 
 def _check_side_geometry(survey: Path, sources: list[Source], path: str) -> Iterator[str]:
     """Report the table's rows and the survey's traces that do not match each other."""
-    table, misses, shared = side_geometry(path), _Misses(), _Misses()
+    table = side_geometry(path)
+    misses = _Misses()
+    shared = _Misses()
     user = np.full(len(table.lines), -1)
     for number, source in enumerate(sources):
         for words in _identities(source):
@@ -140,14 +151,16 @@ def _check_side_geometry(survey: Path, sources: list[Source], path: str) -> Iter
             f"first is {shared.first}. If these are different shots, add a `file` column."
         )
     distinct = table.distinct_rows
-    if len(lines := np.sort(table.lines[distinct[user[distinct] < 0]])):
-        listed = ", ".join(map(str, lines[:5])) + " and more" * (len(lines) > 5)
+    lines = np.sort(table.lines[distinct[user[distinct] < 0]])
+    if len(lines):
+        listed = first_few(lines.tolist())
         yield f"{len(lines):,} rows of {path} match no trace: lines {listed}."
 
 
 def _check_topography(survey: Path, sources: list[Source], path: str) -> Iterator[str]:
     """The table's distance stands for x, so the line must run along x and within the table."""
-    low, high = np.full(2, np.nan), np.full(2, np.nan)
+    low = np.full(2, np.nan)
+    high = np.full(2, np.nan)
     for source in sources:
         for batch in source.batches():
             places = np.hstack([[batch.headers[f"{end}_{axis}"] for axis in "xy"] for end in ENDS])

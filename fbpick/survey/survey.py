@@ -15,7 +15,7 @@ from fbpick.io.gathers.index import GatherIndex, build_index
 from fbpick.io.peek import unpacked_name
 from fbpick.io.source import SEISMIC_SUFFIXES, Source, open_source
 from fbpick.survey.arrange import arrange, with_repeats
-from fbpick.survey.geometry_checks import check_geometry, read_side_files
+from fbpick.survey.geometry_checks import check_geometry, first_few, read_side_files
 from fbpick.tables.evidence import Evidence
 from fbpick.traces.batch import Batch
 
@@ -77,7 +77,9 @@ class Survey:
 
     def sample(self) -> Iterator[Batch]:
         """A fixed sample of gathers, spread evenly over the survey in order of FFID."""
-        stop, count, index = 0, self.traces, self.index
+        stop = 0
+        count = self.traces
+        index = self.index
         places = count * (2 * np.arange(_SAMPLED_GATHERS) + 1) // (2 * _SAMPLED_GATHERS)
         if index is None and not self.ffids_rise and count <= _MOST_RANKED_TRACES:
             index = build_index(self.sources, regroups=False)
@@ -160,13 +162,28 @@ def survey_files(path: Path) -> list[Path]:
         ]
     except OSError as error:
         raise unreadable(path, error) from None
-    return sorted(
-        files, key=lambda file: (re.sub(r"\d+", lambda n: n[0].zfill(20), file.name), file)
-    )
+    return sorted(files, key=_numerical_order)
+
+
+def _numerical_order(file: Path) -> tuple[str, Path]:
+    padded = re.sub(r"\d+", lambda number: number[0].zfill(20), file.name)
+    return padded, file
 
 
 def open_survey(path: Path, config: Config) -> Survey:
-    """Probe a file, or each seismic file in a folder."""
+    """Probe a survey, settle its gathers, and check its geometry.
+
+    Parameters
+    ----------
+    path
+        A seismic file, or a folder whose seismic files make one survey.
+    config
+        Its `input` table applies.
+
+    Returns
+    -------
+    The files, ready to yield batches of whole gathers. Warnings wait for `Survey.log_warnings`.
+    """
     read_side_files(config.input)
     survey = _probed(path, config)
     ffids = [source.sampled.ffid for source in survey.sources if source.sampled]
@@ -186,7 +203,9 @@ def _probed(path: Path, config: Config) -> Survey:
     files = survey_files(path)
     if files == [path]:
         return Survey(path, [open_source(path, config.input)])
-    sources, skipped, texts = [], {}, []
+    sources = []
+    skipped = {}
+    texts = []
     for file in files:
         try:
             sources.append(open_source(file, config.input))
@@ -195,7 +214,7 @@ def _probed(path: Path, config: Config) -> Survey:
         except InputError as error:
             skipped[str(file)] = str(error)
     if texts:
-        listed = ", ".join(texts[:5]) + " and more" * (len(texts) > 5)
+        listed = first_few(texts)
         if sources:
             sources[0].findings.warnings.append(f"text files in its folder are skipped: {listed}.")
         elif not skipped:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from math import ceil
 
 import numpy as np
 
@@ -61,7 +62,11 @@ class Samples:
 
 @dataclass(frozen=True)
 class Batch:
-    """Consecutive gathers: gather `g` is rows `bounds[g]` up to `bounds[g + 1]`."""
+    """Consecutive gathers: gather `g` is rows `bounds[g]` up to `bounds[g + 1]`.
+
+    `headers` has the `HEADER_COLUMNS`, each of shape (traces,), with times in ms and lengths in the
+    file's unit. `read(start, stop)` fetches those rows, each of `samples` samples.
+    """
 
     headers: Columns
     bounds: np.ndarray
@@ -100,7 +105,7 @@ class Batch:
         cuts = [self.bounds]
         for gather in np.flatnonzero(np.diff(self.bounds) > most):
             start, stop = self.bounds[gather : gather + 2]
-            parts = -(-(stop - start) // most)
+            parts = ceil((stop - start) / most)
             cuts.append(start + np.arange(1, parts) * (stop - start) // parts)
         edges = np.sort(np.concatenate(cuts))
         chosen = [0]
@@ -126,7 +131,6 @@ def decoded_rows(batch: Batch, start: int, stop: int, step: int = 1) -> np.ndarr
     most = max(piece_traces(batch.samples) // step, 1)
     for row in range(0, len(out), most):
         first = start + row * step
-        out[row : row + most] = decoded(
-            batch.read(first, min(first + (most - 1) * step + 1, stop))
-        )[::step]
+        last = min(first + (most - 1) * step + 1, stop)
+        out[row : row + most] = decoded(batch.read(first, last))[::step]
     return out

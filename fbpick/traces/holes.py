@@ -26,7 +26,8 @@ def counted_depth(
     Holes are involved where a gather's receivers (or sources) lie more above each other than
     beside each other, or where its source lies far below them.
     """
-    source_z, receiver_z = columns["source_z"], columns["receiver_z"]
+    source_z = columns["source_z"]
+    receiver_z = columns["receiver_z"]
     depth = np.nan_to_num(columns["source_depth"])
     if np.isnan(source_z).all() and np.isnan(receiver_z).all() and not depth.any():
         return depth
@@ -38,6 +39,7 @@ def counted_depth(
     is_well = span_by_gather(relief + depth, bounds) > 2 * across
     # Beside a surface spread, an elevation of 0 at one end only is one that was not filled in.
     relief[~is_well & ((source_z == 0) | (receiver_z == 0)) & (source_z + receiver_z > 0)] = 0
-    below, longest = relief + depth, largest_by_gather(horizontal, bounds)
+    below = relief + depth
+    longest = largest_by_gather(horizontal, bounds)
     is_deep = (depth > _DEEP_SHOT_SHARE * longest) | (-largest_by_gather(-below, bounds) > longest)
     return np.where(is_well | is_deep, np.abs(below), 0)

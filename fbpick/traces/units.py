@@ -23,7 +23,10 @@ def metres_from(
     x: np.ndarray, y: np.ndarray, origin_x: np.ndarray, origin_y: np.ndarray, unit: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """Metres east and north of an origin, for angular positions a survey's length apart."""
-    x, y, origin_x, origin_y = (to_degrees(part, unit) for part in (x, y, origin_x, origin_y))
+    x = to_degrees(x, unit)
+    y = to_degrees(y, unit)
+    origin_x = to_degrees(origin_x, unit)
+    origin_y = to_degrees(origin_y, unit)
     latitude = np.radians((y + origin_y) / 2)
     flattening = 1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2
     east_radius_m = _EQUATOR_RADIUS_M / np.sqrt(flattening)

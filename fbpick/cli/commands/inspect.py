@@ -40,12 +40,11 @@ def _as_text(found: dict[str, Any]) -> str:
 
     ranges = found["ranges"]
     revision = "" if found["revision"] is None else f" revision {found['revision']}"
+    files = f" in {found['files']} files" if found["files"] > 1 else ""
     rows = {
         "layout": [
             f"{found['container'].upper()}{revision}, {found['byte_order']}-endian "
-            f"{found['sample_format']}, {found['traces']:,} traces"
-            + f" in {found['files']} files"
-            * (found["files"] > 1)
+            f"{found['sample_format']}, {found['traces']:,} traces" + files
         ],
         "time axis": [
             f"{found['samples']:,} samples at {found['dt_ms']:g} ms, "

@@ -40,7 +40,9 @@ class Grouping:
     @property
     def word_names(self) -> tuple[str, ...]:
         """The header words that `changes` needs."""
-        keys = (*self.keys, *("receiver", "channel") * ("source" in self.keys))
+        keys = self.keys
+        if "source" in keys:  # these tell a blank source from one at zero
+            keys += ("receiver", "channel")
         return tuple(name for key in keys for name in _KEY_WORDS.get(key, (key,)))
 
     def changes(self, words: Columns, start: int, stop: int) -> np.ndarray:
@@ -64,7 +66,8 @@ class Grouping:
 
     def _source_changes(self, words: Columns) -> np.ndarray:
         """A source at zero may be a blank, so a step to or from it needs a second sign."""
-        moves, is_zero = _moves(words), _is_zero(words, "source")
+        moves = _moves(words)
+        is_zero = _is_zero(words, "source")
         is_sure = ~(is_zero[1:] | is_zero[:-1])
         if is_sure.all():
             return moves
@@ -72,9 +75,8 @@ class Grouping:
             restarts = self._restarts(words) & self.shots_restart_channels
             return moves & (is_sure | restarts & ~_either_blank(words))
         if self.shots_restart_channels:
-            return moves & is_sure | self._restarts(words) & ~is_sure & (
-                moves | _either_blank(words)
-            )
+            is_new_shot = self._restarts(words) & (moves | _either_blank(words))
+            return np.where(is_sure, moves, is_new_shot)
         return moves
 
     def next_start(self, reader: Reader, trace: int, limit: int) -> int:
@@ -86,7 +88,8 @@ class Grouping:
             begins = np.flatnonzero(self.changes(words, trace - 1, stop))
             if len(begins):
                 return trace + int(begins[0])
-            trace, step = stop, min(4 * step, 1024)
+            trace = stop
+            step = min(4 * step, 1024)
         return min(trace, limit)
 
     def last_start(self, reader: Reader, trace: int, limit: int) -> int:
@@ -98,7 +101,8 @@ class Grouping:
             begins = np.flatnonzero(self.changes(words, start, trace + 1))
             if len(begins):
                 return start + 1 + int(begins[-1])
-            trace, step = start, min(4 * step, 4096)
+            trace = start
+            step = min(4 * step, 4096)
         return trace
 
 
@@ -137,20 +141,20 @@ def choose_grouping(
     known = [{name: words[name][~_is_blank(words)] for name in words} for words in sample]
     is_move = np.concatenate([_moves(words) & ~_either_blank(words) for words in sample])
     is_orderly = 0 < is_restart.sum() <= 0.26 * len(steps) and bool(is_restart[is_move].all())
-    runs, warnings = Grouping((), channels_rise, bool(is_orderly)), []
+    runs = Grouping((), channels_rise, bool(is_orderly))
+    warnings = []
 
     def change_share(*keys: str) -> float:
-        grouping, parts = replace(runs, keys=keys), known if keys == ("source",) else sample
+        grouping = replace(runs, keys=keys)
+        parts = known if keys == ("source",) else sample
         changes = [
             grouping.changes(part, 0, len(part["ffid"])) for part in parts if part["ffid"].size
         ]
         return sum(map(np.count_nonzero, changes)) / max(len(steps), 1)
 
     def varies(key: str) -> bool:
-        names, parts = (
-            _KEY_WORDS.get(key, (key,)),
-            known if key in ("source", "receiver") else sample,
-        )
+        names = _KEY_WORDS.get(key, (key,))
+        parts = known if key in ("source", "receiver") else sample
         columns = (np.concatenate([words[name] for words in parts]) for name in names)
         return any(len(column) and np.ptp(column) for column in columns)
 

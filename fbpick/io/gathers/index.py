@@ -35,7 +35,8 @@ class Selection:
         """The gathers, as if they lay together."""
         # One reader at a time, since each holds its file open.
         reader = lru_cache(maxsize=1)(lambda file: self.sources[file].reader())
-        parts, places = [], []
+        parts = []
+        places = []
         for file, start, stop, rows in self._spans(0, len(self.traces)):
             words = reader(file).words(start, stop, WORD_NAMES)
             check_time_axis(self.sources[file].layout, words, start)
@@ -72,11 +73,13 @@ class Selection:
         """Stretches to read for these rows: the file, its traces from and to, and the rows there."""
         chosen = slice(first_row, last_row)
         rows = first_row + np.lexsort((self.traces[chosen], self.files[chosen]))
-        files, traces = self.files[rows], self.traces[rows]
+        files = self.files[rows]
+        traces = self.traces[rows]
         size = 4 * self.sources[0].layout.samples + 240
         is_cut = (np.diff(files) != 0) | ((np.diff(traces) - 1) * size > _GAP_BYTES)
         is_cut |= np.diff(traces * size // PIECE_BYTES) != 0
-        for low, high in pairwise([0, *(np.flatnonzero(is_cut) + 1).tolist(), len(rows)]):
+        cuts = (np.flatnonzero(is_cut) + 1).tolist()
+        for low, high in pairwise([0, *cuts, len(rows)]):
             yield int(files[low]), int(traces[low]), int(traces[high - 1]) + 1, rows[low:high]
 
 
@@ -119,9 +122,12 @@ class GatherIndex:
 
     def gather(self, gather: int) -> Batch:
         """One gather, stacked with its repeats as it is in a run."""
-        first, last = gather, gather + 1
+        first = gather
+        last = gather + 1
         if self.points is not None:
-            first, last = np.flatnonzero(self.points == self.points[gather])[[0, -1]] + [0, 1]
+            blows = np.flatnonzero(self.points == self.points[gather])
+            first = int(blows[0])
+            last = int(blows[-1]) + 1
         batch = self.selection(first, last).batch()
         start, stop = batch.bounds[gather - first : gather - first + 2].tolist()
         return replace(
@@ -156,7 +162,8 @@ class GatherIndex:
         points = np.array([found.setdefault(key, len(found)) for key in keys])
         if len(found) == len(keys):
             return self
-        order, sizes = np.argsort(points, kind="stable"), np.diff(self.bounds)
+        order = np.argsort(points, kind="stable")
+        sizes = np.diff(self.bounds)
         members = self.members[np.argsort(np.repeat(points, sizes), kind="stable")]
         bounds = np.append(0, np.cumsum(sizes[order]))
         return replace(self, members=members, bounds=bounds, points=points[order])
@@ -166,10 +173,12 @@ def build_index(sources: list[Source], regroups: bool) -> GatherIndex:
     """Read every header. Without `regroups`, the gathers are the runs in each file."""
     parts = []
     for source, axis in zip(sources, _time_axes(sources), strict=True):
-        reader, ranges = source.reader(), source.ranges()
+        reader = source.reader()
+        ranges = source.ranges()
         for start in ranges:
             # One more trace tells whether a run begins at the range's first.
-            first, stop = max(start - 1, 0), min(start + ranges.step, ranges.stop)
+            first = max(start - 1, 0)
+            stop = min(start + ranges.step, ranges.stop)
             words = shot_words(reader.words(first, stop, WORD_NAMES), source.grouping, first)
             words["axis"] = np.full(stop - first, axis, np.int32)
             parts.append({name: column[start - first :] for name, column in words.items()})
@@ -181,8 +190,10 @@ def build_index(sources: list[Source], regroups: bool) -> GatherIndex:
     else:
         labels = in_ffid_order(np.cumsum(begins) - 1, words["ffid"])
     sizes = np.bincount(labels)
-    is_regrouped = len(sizes) != begins.sum() or bool(np.any((np.diff(labels) != 0) != begins[1:]))
-    members = np.lexsort((words["channel"] * is_regrouped, labels)).astype(np.int32)
+    label_changes = np.diff(labels) != 0
+    is_regrouped = len(sizes) != begins.sum() or bool(np.any(label_changes != begins[1:]))
+    sort_keys = (words["channel"], labels) if is_regrouped else (labels,)
+    members = np.lexsort(sort_keys).astype(np.int32)
     index = GatherIndex(sources, members, np.append(0, np.cumsum(sizes)), is_regrouped)
     if sizes.max() > MAX_GATHER_TRACES:
         largest = index.selection(int(sizes.argmax()), int(sizes.argmax()) + 1)

@@ -42,7 +42,8 @@ def stacked(batch: Batch, points: np.ndarray) -> Batch:
     def read(start: int, stop: int) -> Samples:
         parts = []
         for point in np.flatnonzero((edges[1:] > start) & (edges[:-1] < stop)).tolist():
-            first, last = max(start, edges[point]), min(stop, edges[point + 1])
+            first = max(start, edges[point])
+            last = min(stop, edges[point + 1])
             if gathers[point + 1] - gathers[point] == 1:
                 parts.append(decoded_rows(batch, first, last))
             else:

@@ -26,15 +26,16 @@ def shot_words(words: Columns, grouping: Grouping, start: int) -> Columns:
         return hashed(np.rint(x * 1e7), np.rint(y * 1e7))
 
     count = len(words["ffid"])
-    has_points = "source_point" in grouping.keys
+    point = words["source_point"] if "source_point" in grouping.keys else np.zeros(count)
+    component = np.where(words["kind"] > 11, words["kind"], 0)
     return {
         "ffid": words["ffid"].astype(np.int64),
-        "point": (words["source_point"] * has_points).astype(np.int32),
+        "point": point.astype(np.int32),
         "source": place("source"),
         "receiver": place("receiver"),
         "channel": words["channel"].astype(np.int32),
         # What else tells receivers apart: depth in a well, and the component.
-        "detail": hashed(words["receiver_z"], words["kind"] * (words["kind"] > 11)),
+        "detail": hashed(words["receiver_z"], component),
         "begins": np.append(True, grouping.changes(words, start, start + count)),
     }
 
@@ -67,7 +68,8 @@ class SampledRuns:
         starts = np.flatnonzero(words["begins"])
         mean_traces = len(words["ffid"]) / len(starts)
         # A run's blank traces have 0, so a known source is its highest or its lowest.
-        high, low = (way.reduceat(words["source"], starts) for way in (np.maximum, np.minimum))
+        high = np.maximum.reduceat(words["source"], starts)
+        low = np.minimum.reduceat(words["source"], starts)
         source = np.where(high != 0, high, low)
         shot = hashed(words["ffid"][starts], words["point"][starts], source)
         is_new = np.append(True, shot[1:] != shot[:-1])
@@ -83,9 +85,8 @@ class SampledRuns:
 
 def is_divided(runs: list[SampledRuns]) -> bool:
     """Whether a shot turns up again on other receivers. On the same ones it is a new record."""
-    shot, spread = (
-        np.concatenate([getattr(part, name) for part in runs]) for name in ("shot", "spread")
-    )
+    shot = np.concatenate([part.shot for part in runs])
+    spread = np.concatenate([part.spread for part in runs])
     return len(np.unique(hashed(shot, spread))) > len(np.unique(shot))
 
 
@@ -124,11 +125,9 @@ def _labels(values: np.ndarray) -> np.ndarray:
 def _known_sources(words: Columns) -> np.ndarray:
     """Each trace's source. A blank one is that of the trace beside it with the same FFID."""
     order = np.argsort(words["ffid"], kind="stable")
-    ffid, source, channel = (
-        _labels(words["ffid"])[order],
-        words["source"][order],
-        words["channel"][order],
-    )
+    ffid = _labels(words["ffid"])[order]
+    source = words["source"][order]
+    channel = words["channel"][order]
     # A source at zero is a real one, unless it is the lesser part of an FFID with one other.
     is_zero = source == 0
     first = np.unique(hashed(ffid, source), return_index=True)[1]
@@ -139,7 +138,8 @@ def _known_sources(words: Columns) -> np.ndarray:
     rows = np.arange(len(order))
     before = np.maximum.accumulate(np.where(is_blank, 0, rows))
     after = np.minimum.accumulate(np.where(is_blank, rows[-1], rows)[::-1])[::-1]
-    has_before, has_after = ((ffid[near] == ffid) & ~is_blank[near] for near in (before, after))
+    has_before = (ffid[before] == ffid) & ~is_blank[before]
+    has_after = (ffid[after] == ffid) & ~is_blank[after]
     is_next_shot = (channel <= channel[before]) & (channel < channel[after])
     nearest = np.where(has_before, before, rows)
     nearest = np.where(has_after & (is_next_shot | ~has_before), after, nearest)
@@ -151,14 +151,16 @@ def _known_sources(words: Columns) -> np.ndarray:
 def _records(shot: np.ndarray, slot: np.ndarray, begins: np.ndarray) -> np.ndarray:
     """Tell apart the records that share a key, as repeated blows and reused FFIDs do."""
     pair = hashed(shot, slot)
-    order, rows = np.argsort(pair, kind="stable"), np.arange(len(shot))
+    order = np.argsort(pair, kind="stable")
+    rows = np.arange(len(shot))
     is_first = np.append(True, pair[order][1:] != pair[order][:-1])
     earlier = np.empty(len(shot), np.int32)
-    earlier[order] = rows - np.maximum.accumulate(rows * is_first)
+    earlier[order] = rows - np.maximum.accumulate(np.where(is_first, rows, 0))
     has_repeats = np.bincount(shot, earlier > 0) > _REPEATED_SHARE * np.bincount(shot)
     records = np.zeros(len(has_repeats), np.int32)
     np.maximum.at(records, shot, earlier + 1)
     # Records that each lie in one run stay so. Otherwise a receiver's nth trace is the nth record's.
     begins = begins | np.append(True, shot[1:] != shot[:-1])
     is_in_runs = np.bincount(shot, begins) <= records
-    return np.where(is_in_runs[shot], np.cumsum(begins), earlier) * has_repeats[shot]
+    record = np.where(is_in_runs[shot], np.cumsum(begins), earlier)
+    return np.where(has_repeats[shot], record, 0)

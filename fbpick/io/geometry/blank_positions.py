@@ -18,7 +18,7 @@ def unknown_ends(columns: Columns, words: Columns, bounds: np.ndarray) -> dict[s
     is_zero = {end: (columns[f"{end}_x"] == 0) & (columns[f"{end}_y"] == 0) for end in ENDS}
     is_bare = is_zero["source"] & is_zero["receiver"]
     unknown = {}
-    for end, other in (ENDS, ENDS[::-1]):
+    for end, other in (("source", "receiver"), ("receiver", "source")):
         unknown[end] = np.isnan(columns[f"{end}_x"])
         if is_zero[end].any():
             is_set = ~(is_zero[end] | unknown[end])
@@ -51,7 +51,8 @@ def _origin_fits_other_end(
 ) -> np.ndarray:
     """For an end that is (0, 0) all through a gather: whether the other end lies around there."""
     x, y, z = (np.where(is_zero, np.nan, columns[f"{other}_{axis}"]) for axis in "xyz")
-    distance, stated = np.hypot(x, y), np.abs(words["offset"])
+    distance = np.hypot(x, y)
+    stated = np.abs(words["offset"])
     spans = [span_by_gather(part, bounds) for part in (x, y, z, columns[f"{end}_z"])]
     nearest = -largest_by_gather(-distance, bounds)
     is_near = nearest <= _FARTHEST_SPREADS * np.fmax.reduce(spans)
@@ -69,11 +70,14 @@ def _origin_fits_neighbours(
     place = np.where(is_zero, np.nan, columns[f"{end}_x"] + 1j * columns[f"{end}_y"])
     gather = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
     order = np.lexsort((words["ffid"], words["channel"], gather))
-    place, count = place[order], len(order)
-    is_set, rows = np.isfinite(place), np.arange(count)
+    place = place[order]
+    count = len(order)
+    is_set = np.isfinite(place)
+    rows = np.arange(count)
     before = np.maximum.accumulate(np.where(is_set, rows, -1))
     after = np.minimum.accumulate(np.where(is_set, rows, count)[::-1])[::-1]
-    before, after = np.maximum(before, bounds[gather] - 1), np.minimum(after, bounds[gather + 1])
+    before = np.maximum(before, bounds[gather] - 1)
+    after = np.minimum(after, bounds[gather + 1])
     first = np.where(before >= bounds[gather], place[before], np.nan)
     last = np.where(after < bounds[gather + 1], place[after % count], np.nan)
     extent = np.hypot(span_by_gather(place.real, bounds), span_by_gather(place.imag, bounds))

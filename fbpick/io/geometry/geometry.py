@@ -31,7 +31,8 @@ def delays_ms(words: Columns, layout: Layout, settings: Input) -> np.ndarray:
 
 def shot_holes(words: Columns, layout: Layout, settings: Input) -> Columns:
     """Each source's depth below the surface and its uphole time; NaN where none is given."""
-    depth, uphole = words["source_depth"], words["uphole"]
+    depth = words["source_depth"]
+    uphole = words["uphole"]
     if settings.source_depths == "none" or not ((depth > 0).any() or (uphole > 0).any()):
         return {name: np.full(len(depth), np.nan) for name in HOLE_COLUMNS}
     scalar = settings.elevation_scalar
@@ -61,7 +62,8 @@ def stored_positions(words: Columns, bounds: np.ndarray, settings: Input) -> Col
     ):
         scalar = words[key] if getattr(settings, key) == "header" else getattr(settings, key)
         is_set = np.logical_or.reduce([np.abs(words[name]) > 0 for name in names])
-        times, divisor = np.maximum(scalar, 1), np.maximum(np.negative(scalar), 1)
+        times = np.maximum(scalar, 1)
+        divisor = np.maximum(np.negative(scalar), 1)
         times = np.where(largest_by_gather(is_set, bounds), times, np.nan)
         columns.update({name: words[name] * times / divisor for name in names})
     return columns
@@ -93,11 +95,13 @@ def positions(words: Columns, bounds: np.ndarray, settings: Input) -> Columns:
 
 def distances(columns: Columns, settings: Input) -> np.ndarray:
     """Horizontal source-receiver distances, in the file's unit. A line needs no y."""
-    source_x, source_y, receiver_x, receiver_y = (columns[name] for name in PLAN_COLUMNS)
-    if np.isnan(source_y + receiver_y).any():
-        source_y, receiver_y = (np.where(np.isnan(y), 0, y) for y in (source_y, receiver_y))
+    source_x = columns["source_x"]
+    receiver_x = columns["receiver_x"]
+    source_y = np.where(np.isnan(columns["source_y"]), 0, columns["source_y"])
+    receiver_y = np.where(np.isnan(columns["receiver_y"]), 0, columns["receiver_y"])
     if settings.coordinate_unit == "length":
-        east, north = receiver_x - source_x, receiver_y - source_y
+        east = receiver_x - source_x
+        north = receiver_y - source_y
         return np.sqrt(east * east + north * north)
     east, north = metres_from(receiver_x, receiver_y, source_x, source_y, settings.coordinate_unit)
     return np.hypot(east, north) / METRES_PER_UNIT[settings.length_unit]

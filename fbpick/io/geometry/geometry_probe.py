@@ -69,8 +69,11 @@ def resolve_geometry(words: Columns, layout: Layout, settings: Input, findings: 
 
 def _shot_bounds(words: Columns) -> np.ndarray:
     """Runs of one FFID, or the whole sample where it is not sorted by shot."""
-    count, starts = len(words["ffid"]), np.flatnonzero(np.diff(words["ffid"])) + 1
-    return np.array([0, *(starts if 4 * len(starts) < count else ()), count])
+    count = len(words["ffid"])
+    starts = np.flatnonzero(np.diff(words["ffid"])) + 1
+    if 4 * len(starts) >= count:
+        return np.array([0, count])
+    return np.concatenate([[0], starts, [count]])
 
 
 def _check_kinds(words: Columns, settings: Input, findings: Findings) -> None:
@@ -130,10 +133,14 @@ def _check_blanks(words: Columns, columns: Columns, settings: Input, findings: F
 def _choose_offsets(
     words: Columns, columns: Columns, shots: np.ndarray, settings: Input, findings: Findings
 ) -> Input:
-    if tables := [*settings.sps, *filter(None, [settings.geometry_csv])]:
+    tables = list(settings.sps)
+    if settings.geometry_csv:
+        tables.append(settings.geometry_csv)
+    if tables:
         findings.reasons.append(f"geometry from {', '.join(tables)}, where it has the trace")
         return replace(settings, offsets="coordinates")
-    measured, stated = distances(columns, settings), np.abs(np.nan_to_num(words["offset"]))
+    measured = distances(columns, settings)
+    stated = np.abs(np.nan_to_num(words["offset"]))
     if np.isnan(measured).all() and not stated.any():
         findings.reasons.append("no geometry in the sampled headers: picks follow trace order")
         return replace(settings, offsets="coordinates")
@@ -175,10 +182,8 @@ def _coordinate_unit(words: Columns, columns: Columns, settings: Input, findings
     unit = _ANGULAR_UNITS.get(int(np.median(words["coordinate_unit"])))
     if unit is None or np.isnan(columns["source_x"]).all():
         return "length"
-    longitude, latitude = (
-        np.abs(to_degrees(np.append(columns[f"source_{axis}"], columns[f"receiver_{axis}"]), unit))
-        for axis in "xy"
-    )
+    longitude = np.abs(to_degrees(np.append(columns["source_x"], columns["receiver_x"]), unit))
+    latitude = np.abs(to_degrees(np.append(columns["source_y"], columns["receiver_y"]), unit))
     stated = np.abs(np.nan_to_num(words["offset"]))
     as_angles = distances(columns, replace(settings, coordinate_unit=unit))
     as_lengths = distances(columns, replace(settings, coordinate_unit="length"))

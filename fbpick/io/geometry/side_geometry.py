@@ -57,13 +57,16 @@ class SideGeometry:
 
     def rows_of(self, headers: Columns, file: Path) -> np.ndarray:
         """Each trace's row, or -1."""
-        ffid, channel, trace = headers["ffid"], headers["channel"], headers["trace"]
+        ffid = headers["ffid"]
+        channel = headers["channel"]
+        trace = headers["trace"]
         for name in (file.name, file.name.lower(), file.stem.lower()):
             if name in self.by_file:
                 keys, index = self.by_file[name]
                 # Where channels are not numbered, they count the file's traces from 1.
                 minor = trace if "trace" in keys else np.where(channel == 0, trace + 1, channel)
-                return index.find(ffid * ("ffid" in keys), minor)
+                major = ffid if "ffid" in keys else np.zeros_like(ffid)
+                return index.find(major, minor)
         return self.by_ffid.find(ffid, channel) if self.by_ffid else np.full(len(trace), -1)
 
     def values(self, headers: Columns, file: Path) -> Columns:
@@ -104,7 +107,8 @@ def side_geometry(path: Path) -> SideGeometry:
             raise InputError(
                 f"{path}: it has only one of source_{axis} and receiver_{axis}. Give both."
             )
-    by_ffid, by_file = None, _by_file(path, table) if "file" in table else {}
+    by_ffid = None
+    by_file = _by_file(path, table) if "file" in table else {}
     if "ffid" in table and "channel" in table:
         try:
             by_ffid = _index(path, table, np.arange(len(table["line"])), ("ffid", "channel"))
@@ -144,20 +148,24 @@ def _by_file(path: Path, table: Columns) -> dict[str, tuple[tuple[str, ...], _In
 def _index(path: Path, table: Columns, rows: np.ndarray, names: tuple[str, ...]) -> _Index:
     major = table[names[0]][rows] if len(names) > 1 else np.zeros(len(rows))
     minor = table[names[-1]][rows]
-    if (is_keyless := np.isnan(major + minor)).any():
+    is_keyless = np.isnan(major + minor)
+    if is_keyless.any():
         wanted = "an ffid or a channel" if len(names) > 1 else f"a {names[0]}"
         line = table["line"][rows[np.argmax(is_keyless)]]
         raise InputError(f"{path}: line {line:,} lacks {wanted}. Fill it in.")
     keys = _keys(major, minor)
     order = np.argsort(keys, kind="stable")
-    keys, rows = keys[order], rows[order]
+    keys = keys[order]
+    rows = rows[order]
     is_repeat = np.diff(keys) == 0
     for name in _VALUES:
-        if (
-            name in table
-            and (differs := is_repeat & (np.abs(np.diff(table[name][rows])) > 0)).any()
-        ):
-            first, second = table["line"][rows[np.argmax(differs) :][:2]]
+        if name not in table:
+            continue
+        differs = is_repeat & (np.abs(np.diff(table[name][rows])) > 0)
+        if differs.any():
+            row = np.argmax(differs)
+            first = table["line"][rows[row]]
+            second = table["line"][rows[row + 1]]
             raise InputError(
                 f"{path}: lines {first:,} and {second:,} give different geometry for one trace. "
                 "Keep one of them, or tell them apart by columns `file` and `trace`."

@@ -37,13 +37,15 @@ class Sps:
 
     def rows_of(self, ffid: np.ndarray, channel: np.ndarray) -> dict[str, np.ndarray]:
         """Each trace's row among the S, R and X records, or -1."""
-        relations, rows = self.tables["X"], np.full(len(ffid), -1)
+        relations = self.tables["X"]
+        rows = np.full(len(ffid), -1)
         for step in self.channel_steps:
             keys = _relation_keys(ffid, step, channel)
             found = np.searchsorted(relations["key"], keys, side="right") - 1
             is_within = (found >= 0) & (keys <= relations["last_key"][found])
             is_within &= (channel >= 0) & (channel < _CHANNELS)
-            if (twice := is_within & (rows >= 0)).any():
+            twice = is_within & (rows >= 0)
+            if twice.any():
                 raise _overlap(self.paths, relations, rows[twice][0], found[twice][0])
             rows = np.where(is_within, found, rows)
         steps = (channel - relations["first_channel"][rows]) / relations["channel_step"][rows]
@@ -63,7 +65,8 @@ class Sps:
         def column(kind: str, name: str) -> np.ndarray:
             return np.where(rows[kind] >= 0, self.tables[kind][name][rows[kind]], np.nan)
 
-        depth, uphole = scale * column("S", "depth"), column("S", "uphole")
+        depth = scale * column("S", "depth")
+        uphole = column("S", "uphole")
         return {
             **{
                 f"{KIND_NAMES[kind]}_{axis}": scale * column(kind, name)
@@ -84,7 +87,8 @@ def find_rows(sorted_keys: np.ndarray, keys: np.ndarray) -> np.ndarray:
 @read_once
 def read_sps(*paths: Path) -> Sps:
     """The geometry in these files, which may come in any order."""
-    records, tables = read_records(paths), {}
+    records = read_records(paths)
+    tables = {}
     for kind, name in KIND_NAMES.items():
         if not records.blocks[kind]:
             raise InputError(
@@ -102,7 +106,8 @@ def read_sps(*paths: Path) -> Sps:
 def _points(paths: tuple[Path, ...], table: Columns) -> Columns:
     table["key"] = _point_keys(table.pop("line"), table.pop("index"), table.pop("point"))
     table = _sorted_distinct(table, tuple(_AXES.values()))
-    if len(clashes := np.flatnonzero(np.diff(table["key"]) == 0)):
+    clashes = np.flatnonzero(np.diff(table["key"]) == 0)
+    if len(clashes):
         first, second = (_place(paths, table, row) for row in (clashes[0], clashes[0] + 1))
         raise InputError(
             f"{first} and {second} give one point different positions. Keep one, or give the "
@@ -138,7 +143,8 @@ def _relations(paths: tuple[Path, ...], given: Columns, sources: Columns) -> Col
         "file_line": given["file_line"],
     }
     table = _sorted_distinct(table, ("last_key", "point_step", "receiver_key", "source_row"))
-    if len(clashes := np.flatnonzero(table["key"][1:] <= table["last_key"][:-1])):
+    clashes = np.flatnonzero(table["key"][1:] <= table["last_key"][:-1])
+    if len(clashes):
         raise _overlap(paths, table, clashes[0], clashes[0] + 1)
     return table
 

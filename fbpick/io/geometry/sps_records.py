@@ -65,9 +65,11 @@ class Records:
 
 def read_records(paths: tuple[Path, ...]) -> Records:
     """The records of these files. A file may hold any of the kinds, in either revision."""
-    records, size = Records(), 0
+    records = Records()
+    size = 0
     for path in paths:
-        if (size := size + path.stat().st_size) > MOST_BYTES:
+        size = size + path.stat().st_size
+        if size > MOST_BYTES:
             raise InputError(
                 f"{path}: the SPS files are past the limit of {MOST_BYTES // 10**6} MB in all. "
                 "Give only those of the swaths that are being picked."
@@ -78,7 +80,8 @@ def read_records(paths: tuple[Path, ...]) -> Records:
 
 
 def _read_file(path: Path, number: int, records: Records) -> None:
-    says_revised, is_revised = False, {}
+    says_revised = False
+    is_revised = {}
     for first_line, lines in _line_blocks(path):
         cells = np.array(lines, f"S{_WIDTH}").view(np.uint8).reshape(-1, _WIDTH)
         for row in np.flatnonzero(~np.isin(cells[:, 0], list(_RECORD_KINDS))):
@@ -92,7 +95,8 @@ def _read_file(path: Path, number: int, records: Records) -> None:
             elif line and not line.startswith((b"H", b"C", b"#", b"EOF")):
                 raise _malformed(path, first_line + int(row), "does not begin with H, S, R, X or C")
         for kind, blocks in records.blocks.items():
-            if len(rows := np.flatnonzero(cells[:, 0] == ord(kind))):
+            rows = np.flatnonzero(cells[:, 0] == ord(kind))
+            if len(rows):
                 fields = _RELATION if kind == "X" else _POINT
                 if kind not in is_revised:
                     is_revised[kind] = _is_revised(cells[rows[:99]], fields, says_revised)
@@ -120,7 +124,8 @@ def _line_blocks(path: Path) -> Iterator[tuple[int, list[bytes]]]:
                 text += file.readline(MOST_LINE_CHARACTERS + 1)
                 data = text.replace("\xa0", " ").encode("ascii", "replace").upper()
                 lines = data.rstrip(b"\x1a\0").removesuffix(b"\n").split(b"\n")
-                if len(longest := max(lines, key=len)) > MOST_LINE_CHARACTERS:
+                longest = max(lines, key=len)
+                if len(longest) > MOST_LINE_CHARACTERS:
                     cause = f"is past the limit of {MOST_LINE_CHARACTERS:,} characters"
                     raise _malformed(path, first_line + lines.index(longest), cause)
                 for at in range(0, len(lines), 1 << 16):
@@ -134,7 +139,8 @@ def _line_blocks(path: Path) -> Iterator[tuple[int, list[bytes]]]:
 
 def _is_revised(cells: np.ndarray, fields: dict[str, _Field], says_revised: bool) -> bool:
     """Revision 2.1 has a right-aligned line number, then a point number. Headers can be stale."""
-    line_end, (first, last) = fields["line"].revised[1], fields["point"].revised
+    line_end = fields["line"].revised[1]
+    (first, last) = fields["point"].revised
     votes = [
         np.isfinite(_number(row[first - 1 : last].tobytes()))
         and (says_revised or row[line_end - 1] != ord(" "))

@@ -38,10 +38,12 @@ def read_topography(path: Path) -> Topography:
     table = read_columns(dialect, names, _REMEDY)
     order = np.argsort(table[names[0]], kind="stable")
     distance, elevation, lines = (table[name][order] for name in (*names, "line"))
-    if (is_short := np.isnan(distance) | np.isnan(elevation)).any():
+    is_short = np.isnan(distance) | np.isnan(elevation)
+    if is_short.any():
         line = lines[is_short].min()
         raise InputError(f"{path}: line {line:,} lacks a distance or an elevation. Fill in both.")
-    if len(clashes := np.flatnonzero((np.diff(distance) == 0) & (np.diff(elevation) != 0))):
+    clashes = np.flatnonzero((np.diff(distance) == 0) & (np.diff(elevation) != 0))
+    if len(clashes):
         raise InputError(
             f"{path}: lines {lines[clashes[0]]:,} and {lines[clashes[0] + 1]:,} give different "
             "elevations at one distance. Keep one of them."

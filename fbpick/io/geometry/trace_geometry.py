@@ -27,7 +27,24 @@ def has_holes(settings: Input) -> bool:
 def trace_geometry(
     identity: Columns, words: Columns, bounds: np.ndarray, layout: Layout, settings: Input
 ) -> Columns:
-    """Positions, offset, source depth and uphole time for whole gathers; NaN where unknown."""
+    """Positions, offset, source depth and uphole time for whole gathers.
+
+    Parameters
+    ----------
+    identity
+        `trace`, `ffid`, `channel` and `kind`, each of shape (traces,).
+    words
+        The same traces' header words, as stored.
+    bounds
+        The first row of each gather, and then the count of rows.
+    layout, settings
+        The file's, with every `auto` settled.
+
+    Returns
+    -------
+    Columns of shape (traces,), NaN where unknown. Lengths are in `settings.length_unit`,
+    coordinates in `settings.coordinate_unit`, and the uphole time in ms.
+    """
     columns = geometry.positions(words, bounds, settings)
     columns["offset"] = geometry.stated_offsets(words, columns, bounds, settings)
     columns.update(geometry.shot_holes(words, layout, settings))
@@ -50,7 +67,8 @@ def trace_geometry(
     if settings.source_depths == "none":
         columns.update({name: np.full(bounds[-1], np.nan) for name in HOLE_COLUMNS})
     measured = geometry.distances(columns, settings)
-    if (depth := counted_depth(_in_lengths(columns, settings), measured, bounds)).any():
+    depth = counted_depth(_in_lengths(columns, settings), measured, bounds)
+    if depth.any():
         measured = np.hypot(measured, depth)
     columns["offset"] = np.where(
         is_stated | np.isnan(measured), np.abs(columns["offset"]), measured

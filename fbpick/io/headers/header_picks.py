@@ -88,7 +88,8 @@ class HeaderPicks:
         stored = self._stored(headers)
         if "flags" not in stored:
             return np.zeros(len(headers), bool)
-        picks, code = self.unpack(headers), stored["flags"] >> 13
+        picks = self.unpack(headers)
+        code = stored["flags"] >> 13
         # No record, with any delay, puts a pick further from the shot than this.
         longest_ms = self.layout.samples * self.layout.dt_ms + 65_536
         has_time = np.abs(picks.time_ms) <= longest_ms
@@ -109,7 +110,8 @@ class HeaderPicks:
         time = time_ms * _PER_MS[settings.time_unit]
         is_unfit = np.zeros(len(time), bool)
         if settings.time_type != "float32":
-            time, limits = np.rint(time), np.iinfo(settings.time_type)
+            time = np.rint(time)
+            limits = np.iinfo(settings.time_type)
             is_unfit = (time < limits.min) | (time > limits.max)
         is_unfit |= time == settings.no_pick
         if is_unfit.any():
@@ -125,17 +127,20 @@ class HeaderPicks:
 
 def _packed_flags(flags: np.ndarray) -> np.ndarray:
     """Bits 2-15 of the flags word."""
-    code, plain = np.ones(len(flags), np.uint16), flags & _PLAIN_FLAGS
+    code = np.ones(len(flags), np.uint16)
+    plain = flags & _PLAIN_FLAGS
     for index, flag in enumerate(EXCLUSIVE_FLAGS):
         code[flags & int(flag) != 0] = index + 2
     for flag, selector in _SELECTORS.items():
         rows = flags & int(flag) != 0
-        code[rows], plain[rows] = _VERDICT_CODE, plain[rows] & ~_SELECTOR_BITS | selector
+        code[rows] = _VERDICT_CODE
+        plain[rows] = plain[rows] & ~_SELECTOR_BITS | selector
     return code << 13 | plain << 2
 
 
 def _unpacked_flags(word: np.ndarray) -> np.ndarray:
-    code, plain = word >> 13, (word >> 2 & _PLAIN_FLAGS).astype(FLAG_TYPE)
+    code = word >> 13
+    plain = (word >> 2 & _PLAIN_FLAGS).astype(FLAG_TYPE)
     flags = plain | np.array([0, 0, *EXCLUSIVE_FLAGS, 0, 0], FLAG_TYPE)[code]
     for flag, selector in _SELECTORS.items():
         rows = (code == _VERDICT_CODE) & (plain & _SELECTOR_BITS == selector)

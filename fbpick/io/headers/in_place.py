@@ -82,7 +82,8 @@ def apply_undo(undo: Path, path: Path) -> np.ndarray:
         line = file.readline(1 << 16)
     try:
         head = json.loads(line)
-        layout, columns = Layout(**{**head["layout"], "path": path}), np.array(head["columns"])
+        layout = Layout(**{**head["layout"], "path": path})
+        columns = np.array(head["columns"])
         size = len(line) + layout.traces * len(columns)
         if head["format"] != UNDO_FORMAT or undo.stat().st_size != size:
             raise ValueError

@@ -131,7 +131,8 @@ class Seg2Reader:
 
     def samples(self, start: int, stop: int) -> Samples:
         """The samples of these traces."""
-        count, order = self.layout.samples, self.layout.byte_order
+        count = self.layout.samples
+        order = self.layout.byte_order
         out = np.zeros((stop - start, count), np.float32)
         with opened(self.layout.path) as peek, np.errstate(over="ignore", invalid="ignore"):
             for row, trace in enumerate(self.traces[start:stop]):
@@ -185,7 +186,8 @@ def _directory(peek: Peek) -> tuple[str, list[_Trace]]:
     shared = _keys(
         peek.read(32 + pointer_bytes, min(starts[0] - 32 - pointer_bytes, 1 << 16)), mark, end
     )
-    traces, claimed = [], 0
+    traces = []
+    claimed = 0
     for index, start in enumerate(starts):
         found, size, _, samples, code = struct.unpack(
             mark + "2H2IB", peek.read(start, 13).ljust(13)
@@ -206,12 +208,14 @@ def _directory(peek: Peek) -> tuple[str, list[_Trace]]:
 
 def _keys(data: bytes, mark: str, end: bytes) -> dict[str, str]:
     """Strings such as `DELAY 0.0`, each led by its length and closed by the file's `end`."""
-    keys, at = {}, 0
+    keys = {}
+    at = 0
     while at + 2 < len(data) and (size := struct.unpack_from(mark + "H", data, at)[0]) > 2:
         text = data[at + 2 : at + size].split(b"\0")[0]
         text = text.rstrip().removesuffix(end.split(b"\0")[0].rstrip())
         key, *value = text.decode("latin-1").split() or [""]
-        keys[key.upper()], at = " ".join(value), at + size
+        keys[key.upper()] = " ".join(value)
+        at = at + size
     return keys
 
 

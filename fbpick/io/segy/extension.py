@@ -53,7 +53,8 @@ def overridden(words: Columns, headers: np.ndarray, byte_order: str, settings: I
 
     No scalar applies to the extension, so its lengths are put on the standard words' scale.
     """
-    places, out = settings.words(), dict(words)
+    places = settings.words()
+    out = dict(words)
     for name in words.keys() & _WORDS.keys():
         if places[name] != TRACE_WORDS[name]:
             continue

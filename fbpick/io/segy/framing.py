@@ -1,21 +1,29 @@
-"""Finds how long a file's traces are, by testing each header's claim against the whole file."""
+"""A guess at how long a file's traces are, and how well the whole file bears it out."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
 from fbpick.config.schema import Input
-from fbpick.errors import InputError
 from fbpick.gather import MAX_SAMPLES
-from fbpick.io.layout import Findings, ordered_type
+from fbpick.io.layout import Run, ordered_type
 from fbpick.io.peek import Peek
-from fbpick.io.segy.lengths import Walk, walk_lengths
 from fbpick.traces.segy_fields import TRACE_WORDS, Word
 
 _SAMPLED_HEADERS = 12
 # A two-byte count wraps round at this many samples.
 _WRAP = 1 << 16
+
+
+class Walk(NamedTuple):
+    """The runs of equal traces that were found, their traces in all, and where the last ends."""
+
+    runs: tuple[Run, ...]
+    traces: int
+    end: int
 
 
 @dataclass(frozen=True)
@@ -72,7 +80,7 @@ class Framing:
     def sampled_word(self, word: Word) -> list[int]:
         """A header word on each of the sampled traces."""
         if self.walk:
-            runs = self.walk.runs[:: -(-len(self.walk.runs) // _SAMPLED_HEADERS)]
+            runs = self.walk.runs[:: ceil(len(self.walk.runs) / _SAMPLED_HEADERS)]
             return [self.word_at(run.byte, word) for run in runs]
         return [self.word_at(self.start + i * self.trace_bytes, word) for i in self.sampled_traces]
 
@@ -111,12 +119,11 @@ class Framing:
     def candidates(self, settings: Input) -> list["Framing"]:
         """This start with each claimed sample count, the best supported first."""
         word = settings.words()["samples"]
-        claims = [self.samples, self.word_at(self.start, word)]
-        claims += [
-            count
-            for count in range(claims[1] % _WRAP + _WRAP, MAX_SAMPLES + 1, _WRAP)
-            if self._has_wrapped(count, claims[1], word)
-        ]
+        stated = self.word_at(self.start, word)
+        claims = [self.samples, stated]
+        for count in range(stated % _WRAP + _WRAP, MAX_SAMPLES + 1, _WRAP):
+            if self._has_wrapped(count, stated, word):
+                claims.append(count)
         if settings.samples != "auto":
             claims = [settings.samples]
         guesses = [
@@ -130,96 +137,3 @@ class Framing:
         """Whether the first trace may be this long, though its header holds only `stated`."""
         after = self.start + self.header_bytes + samples * self.sample_bytes
         return stated != 0 and (after == self.end or self.word_at(after, word) == stated)
-
-
-def choose_framing(frames: list[Framing], settings: Input, findings: Findings) -> Framing:
-    """The best supported division into traces. `frames` carry the binary header's count."""
-    path, claimed = frames[0].peek.path, frames[0].samples
-    if frames[0].end <= frames[0].start:
-        raise InputError(f"{path}: it has a file header but no traces. Export or copy it again.")
-    guesses = [guess for frame in frames for guess in frame.candidates(settings)]
-    in_trace = frames[0].word_at(frames[0].start, settings.words()["samples"])
-    said = f"the binary header says {claimed:,} and the first trace header {in_trace:,}"
-    if not guesses:
-        raise InputError(
-            f"{path}: no usable number of samples per trace: {said}, and the limit is "
-            f"{MAX_SAMPLES:,}. Set input.samples."
-        )
-    best = max(guesses, key=lambda guess: guess.rank)
-    if not (best.fits and (best.is_confirmed or best.is_echoed)):
-        best = _with_own_lengths(frames, best, settings) or best
-    if best.walk:
-        shortest = min(run.samples for run in best.walk.runs)
-        findings.warnings.append(
-            f"traces differ in length, from {shortest:,} to {best.samples:,} samples; the first "
-            f"change is at trace {best.walk.runs[1].trace:,}. Shorter ones are padded with zeros."
-        )
-    elif settings.samples == "auto" and {in_trace, claimed} - {0, best.samples}:
-        findings.warnings.append(
-            f"{best.samples:,} samples per trace fit the file best, though {said}. "
-            "input.samples overrides this."
-        )
-    if not best.fits:
-        _report_cut(best, said, settings, findings)
-    elif not best.is_steady and settings.samples == "auto":
-        findings.warnings.append(
-            "later trace headers hold junk where the sample count should be. Check the picks, "
-            "and set input.samples if the traces are out of step."
-        )
-    findings.reasons.append(
-        f"{best.traces:,} traces of {best.samples:,} samples from byte {best.start:,}: "
-        + (
-            "later trace headers agree"
-            if best.is_confirmed or best.walk
-            else "that matches the file's size"
-        )
-    )
-    return best
-
-
-def _with_own_lengths(frames: list[Framing], best: Framing, settings: Input) -> Framing | None:
-    """The division by each trace's own count, where those differ and lead to the file's end."""
-    words, cut = settings.words(), None
-    for frame in frames:
-        first = frame.word_at(frame.start, words["samples"])
-        if not 0 < first <= MAX_SAMPLES:
-            continue
-        frame = replace(frame, samples=first, count_word=words["samples"])
-        walk = walk_lengths(frame, words["interval"])
-        if not walk or len(walk.runs) < 2:
-            continue
-        frame = replace(frame, samples=max(run.samples for run in walk.runs), walk=walk)
-        if settings.samples not in ("auto", frame.samples):
-            continue
-        if frame.fits:
-            return frame
-        # Without an exact end, only lengths that repeat show that real headers were followed.
-        if walk.traces >= 2 * len(walk.runs) and not (best.fits and best.is_steady):
-            cut = cut or frame
-    return cut
-
-
-def _report_cut(frame: Framing, said: str, settings: Input, findings: Findings) -> None:
-    path, spare = frame.peek.path, frame.spare_bytes
-    if settings.samples != "auto" and not frame.is_steady and not settings.allow_cut:
-        raise InputError(
-            f"{path}: input.samples is {frame.samples:,}, which does not fit it ({said}). Correct "
-            "that, or use a config that is not another file's run record."
-        )
-    if not frame.traces or not (frame.is_steady or settings.samples != "auto"):
-        raise InputError(
-            f"{path}: traces of {frame.samples:,} samples do not fit its {frame.peek.size:,} bytes "
-            f"({said}). It is cut short or its headers are wrong: copy it again, or set "
-            "input.samples and input.sample_format."
-        )
-    where = (
-        f"the file is cut in trace {frame.traces:,}, or has trailing bytes: {spare:,} bytes follow "
-        f"the last whole trace, which ends at byte {frame.end - spare:,}"
-    )
-    if not settings.allow_cut:
-        raise InputError(
-            f"{path}: {where}. Copy it again, or set input.allow_cut = true to pick the "
-            f"{frame.traces:,} whole traces. If the file is whole, check input.samples and "
-            "input.sample_format."
-        )
-    findings.warnings.append(f"{where}. Only the whole traces are read.")

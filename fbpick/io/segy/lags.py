@@ -21,7 +21,8 @@ def check_time_zero(frame: Framing, is_revision_0: bool, settings: Input, found:
     )
     # The shot is lag A plus lag B after the first sample. A delay that says so settles it.
     lag = lag_a + lag_b
-    if (is_open := (lag != 0) & (lag != -delay)).any():
+    is_open = (lag != 0) & (lag != -delay)
+    if is_open.any():
         row = np.argmax(is_open)
         found.warnings.append(
             f"the trace headers give a lag of {lag[row]} ms (bytes 105-108), which is not "

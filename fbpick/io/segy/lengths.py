@@ -1,39 +1,29 @@
 """Follows each trace's own sample count through a file whose traces differ in length."""
 
-from typing import TYPE_CHECKING, NamedTuple
-
 import numpy as np
 
 from fbpick.errors import InputError
 from fbpick.gather import MAX_SAMPLES
 from fbpick.io.foreign import refuse_joined
 from fbpick.io.layout import Run, word_column
+from fbpick.io.segy.framing import Framing, Walk
 from fbpick.traces.segy_fields import Word
-
-if TYPE_CHECKING:
-    from fbpick.io.segy.framing import Framing
 
 MOST_RUNS = 50_000
 _MOST_READ_BYTES = 4 << 20
 
 
-class Walk(NamedTuple):
-    """The runs of equal traces that were found, their traces in all, and where the last ends."""
-
-    runs: tuple[Run, ...]
-    traces: int
-    end: int
-
-
-def walk_lengths(frame: "Framing", interval_word: Word) -> Walk | None:
+def walk_lengths(frame: Framing, interval_word: Word) -> Walk | None:
     """The whole traces of the file, or None where a count leads to something that is no header.
 
     `frame` has the first trace's length.
     """
     # Where every sampled header is in its place, only the file's end is in doubt.
     trace = max(frame.traces - 1, 0) if frame.is_echoed else 0
-    position, samples = frame.start + trace * frame.trace_bytes, frame.samples
-    runs, interval = [Run(0, frame.start, samples)], frame.word_at(frame.start, interval_word)
+    position = frame.start + trace * frame.trace_bytes
+    samples = frame.samples
+    runs = [Run(0, frame.start, samples)]
+    interval = frame.word_at(frame.start, interval_word)
     while position + frame.header_bytes <= frame.end:
         count = frame.word_at(position, frame.count_word)
         if count != samples:
@@ -54,11 +44,12 @@ def walk_lengths(frame: "Framing", interval_word: Word) -> Walk | None:
         # Reading as far ahead as the run is long keeps short runs cheap.
         most = min(trace - runs[-1].trace, _MOST_READ_BYTES // size, (frame.end - position) // size)
         step = _equal_traces(frame, position, size, most, count) if most > 1 else 1
-        trace, position = trace + step, position + step * size
+        trace = trace + step
+        position = position + step * size
     return Walk(tuple(run for run in runs if run.trace < trace), trace, position)
 
 
-def _equal_traces(frame: "Framing", position: int, size: int, most: int, count: int) -> int:
+def _equal_traces(frame: Framing, position: int, size: int, most: int, count: int) -> int:
     """How many traces in a row have this count, up to `most`."""
     data = frame.peek.read(position, most * size).ljust(most * size, b"\0")
     rows = np.frombuffer(data, np.uint8).reshape(most, size)
@@ -66,11 +57,12 @@ def _equal_traces(frame: "Framing", position: int, size: int, most: int, count: 
     return max(int(np.argmax(differs)), 1) if differs.any() else most
 
 
-def _is_header(frame: "Framing", position: int, count: int, word: Word, interval: int) -> bool:
+def _is_header(frame: Framing, position: int, count: int, word: Word, interval: int) -> bool:
     """Sample bytes give a count too, but neither the file's interval nor a like header after."""
     if not 0 < count <= MAX_SAMPLES:
         return False
     own = frame.word_at(position, word)
     after = position + frame.header_bytes + count * frame.sample_bytes
-    echo = frame.word_at(after, frame.count_word), frame.word_at(after, word)
-    return own == interval or echo == (count, own)
+    next_count = frame.word_at(after, frame.count_word)
+    next_interval = frame.word_at(after, word)
+    return own == interval or (next_count == count and next_interval == own)

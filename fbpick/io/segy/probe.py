@@ -17,8 +17,9 @@ from fbpick.io.foreign import text_header
 from fbpick.io.layout import Findings, Layout
 from fbpick.io.peek import Peek
 from fbpick.io.samples import check_float_label
+from fbpick.io.segy.choose_framing import choose_framing
 from fbpick.io.segy.extension import EXTENDED_BYTES, first_extension_word
-from fbpick.io.segy.framing import Framing, choose_framing
+from fbpick.io.segy.framing import Framing
 from fbpick.io.segy.lags import check_time_zero
 from fbpick.io.segy.lengths import walk_lengths
 from fbpick.traces.segy_fields import FORMAT_CODES, TRACE_HEADER_BYTES, sample_bytes
@@ -40,7 +41,8 @@ class _BinaryHeader:
     """Words of the file header, by their byte counted from 1."""
 
     def __init__(self, data: bytes, byte_order: str) -> None:
-        self.data, self.mark = data, ">" if byte_order == "big" else "<"
+        self.data = data
+        self.mark = ">" if byte_order == "big" else "<"
 
     def get(self, byte: int, code: str) -> int:
         return struct.unpack_from(self.mark + code, self.data, byte - 1)[0]
@@ -75,7 +77,8 @@ def probe_segy(peek: Peek, settings: Input, findings: Findings) -> Layout:
         for frame in _frames(peek, binary, byte_order, start, sample_bytes(sample_format))
     ]
     frame = choose_framing(frames, settings, findings)
-    if binary.revision == 2 and frame.traces < (stated := binary.get(3513, "Q")):
+    stated = binary.get(3513, "Q")
+    if binary.revision == 2 and frame.traces < stated:
         findings.warnings.append(
             f"the binary header counts {stated:,} traces (byte 3513), but the file holds "
             f"{frame.traces:,}. Unless it is an extract, it is cut short: copy it again."
@@ -197,7 +200,8 @@ def _frames(
     if own := int(first_extension_word(first, "extensions", byte_order)):
         extras.append(min(own, _MOST_EXTRA_TRACE_HEADERS))
     claims = [int(first_extension_word(first, "samples", byte_order)) or claimed, claimed]
-    ends, frames = _data_ends(peek, binary, start), []
+    ends = _data_ends(peek, binary, start)
+    frames = []
     for extra, samples in product(dict.fromkeys(extras), dict.fromkeys(claims)):
         header_bytes = TRACE_HEADER_BYTES * (1 + extra)
         frame = Framing(peek, byte_order, start, peek.size, header_bytes, size, samples)
@@ -223,7 +227,8 @@ def _extra_trace_headers(peek: Peek, binary: _BinaryHeader) -> list[int]:
 
 def _data_ends(peek: Peek, binary: _BinaryHeader, start: int) -> list[int]:
     """Where the traces may end and revision 2's trailer begin. A count of -1 means unknown."""
-    count, room = binary.get(3529, "i"), (peek.size - start - 1) // TEXT_BYTES
+    count = binary.get(3529, "i")
+    room = (peek.size - start - 1) // TEXT_BYTES
     if count != -1:
         return [peek.size - count * TEXT_BYTES if 0 < count <= room else peek.size]
     stanza = text = peek.size
@@ -269,8 +274,9 @@ def _framed_layout(
     findings: Findings,
 ) -> Layout:
     intervals = frame.sampled_word(settings.words()["interval"])
-    # Where later headers are junk, only the first is believed.
-    in_traces = next((value for value in intervals[: None if frame.is_steady else 1] if value), 0)
+    if not frame.is_steady:  # later headers are junk, so only the first is believed
+        intervals = intervals[:1]
+    in_traces = next((value for value in intervals if value), 0)
     extended = _extension_interval_us(frame, settings)
     if extended and settings.dt_ms == "auto":
         findings.reasons.append(f"interval {extended:g} us: from trace header extension 1")
@@ -323,7 +329,8 @@ def _interval_ms(
                 'If the config is another file\'s run record, set input.dt_ms = "auto".'
             )
         return settings.dt_ms
-    if binary and binary.revision == 2 and 1e-3 <= (extended := binary.get(3273, "d")) <= 1e9:
+    extended = binary.get(3273, "d") if binary and binary.revision == 2 else 0
+    if 1e-3 <= extended <= 1e9:
         findings.reasons.append(f"interval {extended:g} us: from the revision 2 binary header")
         return extended / 1e3
     claims = {"binary header": binary.get(3217, "H")} if binary else {}

@@ -15,9 +15,11 @@ from fbpick.io.peek import Peek
 # The bytes of the fields of `_Claim`, counted from 1.
 _BINARY_BYTES = (3249, 3233, 3235, 3237)
 _TRACE_BYTES = (125, 127, 129, 131)
-_NO, _YES = 1, 2
+_NO = 1
+_YES = 2
 _SAMPLED_TRACES = 9
-_LEAST_TOP_HZ, _MOST_TOP_HZ = 20, 2000
+_LEAST_TOP_HZ = 20
+_MOST_TOP_HZ = 2000
 _LEAST_BAND_RATIO = 1.5
 _SHORTEST_SWEEP_MS = 1000
 # The standard asks for milliseconds, but some writers give seconds.

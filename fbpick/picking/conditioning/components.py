@@ -46,7 +46,8 @@ def join_components(recording: Recording, settings: Settings) -> Stations:
 
 def leaders(batch: Batch, pattern: str) -> np.ndarray | None:
     """For each trace, the first trace of its station; None where all traces stand alone."""
-    kinds, leader = batch.headers["kind"], np.arange(len(batch))
+    kinds = batch.headers["kind"]
+    leader = np.arange(len(batch))
     if pattern == "none" or (pattern == "kind" and kinds.max() < _COMPONENT_KINDS[0]):
         return None
     for start, stop in pairwise(batch.bounds):
@@ -80,7 +81,8 @@ def _joined(
     That trace is the length of the filtered motion, with the sign of its largest component: it has
     all the energy, and is the wave itself where the motion is along one line.
     """
-    batch, (firsts, station) = recording.batch, np.unique(leader, return_inverse=True)
+    batch = recording.batch
+    (firsts, station) = np.unique(leader, return_inverse=True)
     plain = settings.but({"condition.normalize": True, "condition.time_weight": False})
     energy, largest = np.zeros((2, len(firsts), batch.samples), np.float32)
     scale = np.zeros(len(firsts))
@@ -99,9 +101,8 @@ def _joined(
                 np.copyto(largest[at], motion, where=np.abs(motion) > np.abs(largest[at]))
     samples = np.copysign(np.sqrt(energy, out=energy), largest, out=energy)
     # Sensors point any way, so each station is turned to make its largest swing positive.
-    samples *= np.where(samples.max(axis=1) < -samples.min(axis=1), -1, 1).astype(np.float32)[
-        :, None
-    ]
+    is_downward = samples.max(axis=1) < -samples.min(axis=1)
+    samples[is_downward] *= -1
     headers = {name: column[firsts] for name, column in batch.headers.items()}
     stations = replace(
         batch,

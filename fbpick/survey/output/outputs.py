@@ -40,7 +40,10 @@ class Output:
     changed_bytes: np.ndarray | None = None  # of the input's trace headers
 
     def __init__(self, survey: Survey, path: Path, config: Config, overwrite: bool) -> None:
-        self.survey, self.path, self.config, self.overwrite = survey, path, config, overwrite
+        self.survey = survey
+        self.path = path
+        self.config = config
+        self.overwrite = overwrite
 
     def check(self) -> None:
         """Refuse now what would otherwise be refused after much work."""
@@ -134,16 +137,20 @@ class HeaderOutput(Output):
                 "folder or a SEG-2 file. Write a table, as with -o picks.csv."
             )
         refuse_rewriting(source.layout)
-        self.layout, self.reader = source.layout, DirectReader(source.layout, source.settings)
+        self.layout = source.layout
+        self.reader = DirectReader(source.layout, source.settings)
         self.codec = HeaderPicks(source.layout, config.output)
-        self.encode, self.columns = _HeaderEncoder(self.codec), self.codec.byte_columns
+        self.encode = _HeaderEncoder(self.codec)
+        self.columns = self.codec.byte_columns
         # The record of an earlier run vouches for its bytes. Without one, the flags word does, but
         # only in the default layout: elsewhere it may lie beside another program's time word.
-        record, wanted = read_record(source.layout.path), config.output.words()
+        record = read_record(source.layout.path)
+        wanted = config.output.words()
         is_current = record.get("run", {}).get("input_digest") == input_digest(survey)
         earlier = record.get("output", {})
         is_same_layout = all(earlier.get(key) == vars(config.output)[key] for key in _LAYOUT_KEYS)
-        self.is_recorded, self.has_own_picks = is_same_layout, is_current and is_same_layout
+        self.is_recorded = is_same_layout
+        self.has_own_picks = is_current and is_same_layout
         self.trusts_flags = wanted == Config().output.words() and (is_same_layout or not is_current)
         for name, word in config.output.words().items():
             for needed in ("samples", "interval", "delay", "time_scalar", "kind"):
@@ -206,7 +213,8 @@ class CopyOutput(HeaderOutput):
     def append(self, journal: Journal, payload: bytes) -> None:
         start, values = self.unpacked(journal, payload)
         self.holds_foreign_bytes(start, start + len(values))
-        step, columns = max(_COPY_BYTES // self.layout.trace_bytes, 1), self.columns
+        step = max(_COPY_BYTES // self.layout.trace_bytes, 1)
+        columns = self.columns
         for first in range(0, len(values), step):
             part = values[first : first + step]
             records = self.reader.records(start + first, start + first + len(part)).copy()
