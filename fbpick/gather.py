@@ -43,6 +43,8 @@ class Gather:
         The source-receiver distance; by default, from the positions.
     source_depth, uphole_ms
         How far a buried shot lies below `source_z`, and its wave's time to the surface.
+    descaling
+        The factor that undoes a channel's gain. It matters only where components are joined.
     """
 
     traces: np.ndarray
@@ -62,6 +64,7 @@ class Gather:
     offset: Any = None
     source_depth: Any = None
     uphole_ms: Any = None
+    descaling: Any = 1.0
     # Set by the reader, so that a gather is picked as it is within its file.
     _origin: Any = field(default=None, init=False, repr=False)
 
@@ -86,7 +89,7 @@ class Gather:
         for name in (*IDENTITY_COLUMNS, "kind"):
             value = defaults.get(name, 0) if store[name] is None else store[name]
             store[name] = _per_trace(name, value, count, np.int64)
-        for name in ("delay_ms", *GEOMETRY_COLUMNS, *HOLE_COLUMNS):
+        for name in ("delay_ms", "descaling", *GEOMETRY_COLUMNS, *HOLE_COLUMNS):
             store[name] = _per_trace(name, store[name], count, np.float64)
         if not np.isfinite(self.delay_ms).all():
             raise InputError("Gather: delay_ms is not a finite number. Give 0 for no delay.")

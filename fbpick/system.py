@@ -32,7 +32,12 @@ def try_lock(descriptor: int, wait: bool = False) -> bool:
         fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
     except BlockingIOError:
         raise
-    except (ImportError, AttributeError, OSError):
+    except (ImportError, AttributeError):
+        return False
+    except OSError as error:
+        # This is how Linux reports a lock that is held on SMB.
+        if error.errno == errno.EACCES and not wait:
+            raise BlockingIOError(errno.EAGAIN, error.strerror) from None
         return False
     return True
 

@@ -69,6 +69,15 @@ def test_markers_stand_in_for_locks(survey, monkeypatch):
 
 
 @linux_only
+def test_a_lock_that_is_held_on_smb_is_busy(survey, monkeypatch):
+    monkeypatch.setattr("fcntl.flock", simulated.refuse(errno.EACCES))
+    before = survey.read_bytes()
+    for target in (["--in-place"], ["-o", "out.csv"]):
+        assert "another fbpick run" in fbpick("run", survey, *target, status=1).stderr
+    assert survey.read_bytes() == before
+
+
+@linux_only
 @pytest.mark.parametrize("barred", [("pwrite",), ("pwrite", "pread")])
 def test_a_mandatory_lock(survey, monkeypatch, barred):
     """On SMB, a lock bars every descriptor but its own."""

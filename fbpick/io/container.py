@@ -8,11 +8,12 @@ import numpy as np
 
 from fbpick.config.schema import Input
 from fbpick.errors import InputError, OutputError, unreadable
-from fbpick.io.foreign import refuse_foreign, refuse_joined, refuse_passcal
+from fbpick.io.foreign import NotThisContainerError, refuse_foreign, refuse_joined, refuse_passcal
 from fbpick.io.layout import Findings, Layout
 from fbpick.io.peek import Peek, opened, unpacked_name
-from fbpick.io.seg2 import seg2
-from fbpick.io.segy.probe import NotThisContainerError, probe_segy, probe_su
+from fbpick.io.seg2.directory import is_seg2
+from fbpick.io.seg2.probe import probe_seg2
+from fbpick.io.segy.probe import probe_segy, probe_su
 from fbpick.io.segy.sweep import is_correlated
 from fbpick.traces.batch import Columns
 
@@ -43,8 +44,8 @@ def probe_file(path: Path, settings: Input, findings: Findings) -> Layout:
 
 def _probe_container(peek: Peek, settings: Input, findings: Findings) -> Layout:
     """SU has no mark of its own, so it is tried first when named so, and otherwise last."""
-    if settings.container == "seg2" or (settings.container == "auto" and seg2.is_seg2(peek)):
-        return seg2.probe_seg2(peek, settings, findings)
+    if settings.container == "seg2" or (settings.container == "auto" and is_seg2(peek)):
+        return probe_seg2(peek, settings, findings)
     named_su = unpacked_name(peek.path).suffix.lower() == ".su" or settings.container == "su"
     if not named_su:
         refuse_passcal(peek)
@@ -67,13 +68,17 @@ def _probe_container(peek: Peek, settings: Input, findings: Findings) -> Layout:
     raise min(errors, key=lambda error: isinstance(error, NotThisContainerError))
 
 
-def check_time_axis(layout: Layout, words: Columns, start: int) -> None:
+def check_time_axis(layout: Layout, words: Columns, start: int, settings: Input) -> None:
     """The probe sees a sample of headers; this sees the rest as they stream past."""
     for name, usual in (("samples", layout.samples_word), ("interval", layout.interval_word)):
+        if not usual:
+            continue
         # A two-byte word holds a long count wrapped round, and a fractional interval rounded.
         is_odd = (words[name] != usual) & (words[name] != 0) & (words[name] != usual % 65_536)
         is_odd &= (words[name] != np.floor(usual)) & (words[name] != np.ceil(usual))
-        if not usual or not is_odd.any():
+        if name == "interval":  # an auxiliary trace may have its own
+            is_odd &= np.isin(words["kind"], settings.trace_kinds)
+        if not is_odd.any():
             continue
         trace = start + int(np.argmax(is_odd))
         value = words[name][np.argmax(is_odd)]

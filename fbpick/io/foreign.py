@@ -27,6 +27,10 @@ _SIGNATURES = (
 )
 
 
+class NotThisContainerError(InputError):
+    """The file does not begin like the container that was tried."""
+
+
 class TextFileError(InputError):
     """The file holds text, as field notes and pick lists do."""
 

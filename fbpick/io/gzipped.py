@@ -21,6 +21,8 @@ _BLOCK_BYTES = 2 << 20
 _INPUT_BYTES = 1 << 14
 _GZIP_WINDOW = 16 + zlib.MAX_WBITS
 _MOST_DEFLATE_RATIO = 1032
+# Tapes pad each part with zeros, and some transfers add a line end.
+_PADDING = b"\0\r\n"
 _LOCK = threading.Lock()
 
 
@@ -68,8 +70,12 @@ class GzipIndex:
             while len(out) < _BLOCK_BYTES:
                 data = read_at(file.fileno(), _INPUT_BYTES, byte)
                 if inflater.eof:
-                    if not data.strip(b"\0"):  # tapes pad a file with zeros
+                    if not data:
                         break
+                    padding = len(data) - len(data.lstrip(_PADDING))
+                    if padding:
+                        byte += padding
+                        continue
                     inflater = zlib.decompressobj(_GZIP_WINDOW)
                     members = members + 1
                     if members > MOST_MEMBERS:

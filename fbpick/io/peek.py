@@ -1,6 +1,7 @@
 """Reads from anywhere in a seismic file, whether or not it is gzipped."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -47,3 +48,9 @@ def opened(path: Path) -> Iterator[Peek]:
 def unpacked_name(path: Path) -> Path:
     """The path without a final `.gz`."""
     return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+
+def number_in_name(path: Path) -> int:
+    """The last number in a file's name, or 0. Nine digits of it fit a header word."""
+    numbers = re.findall(r"\d+", unpacked_name(path).stem)
+    return int(numbers[-1][-9:]) if numbers else 0

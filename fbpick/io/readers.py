@@ -16,6 +16,9 @@ from fbpick.system import mapped, read_at
 from fbpick.traces.batch import PIECE_BYTES, Columns, Samples, decoded
 from fbpick.traces.segy_fields import TRACE_HEADER_BYTES
 
+# What other formats say of a trace, and SEG-Y has no word for. Each is 0 where it is not given.
+OTHER_WORDS = ("descaling",)
+
 
 class Reader(Protocol):
     """One thread's access to one file."""
@@ -75,6 +78,8 @@ class DirectReader:
         return stored_samples(self.records(start, stop), self.layout)
 
     def _word(self, headers: np.ndarray, name: str) -> np.ndarray:
+        if name in OTHER_WORDS:
+            return np.zeros(len(headers))
         word = self.places[name]
         column = word_column(headers, word, self.layout.byte_order)
         if word.type != "float32":
@@ -141,8 +146,8 @@ class SegyioReader(DirectReader):
         opener = segyio.su.open if layout.container == "su" else segyio.open
         cause = "it reads another layout than the headers bear out"
         try:
-            if layout.sample_format.endswith("24"):
-                raise ValueError("it has no 24-bit formats")
+            if layout.sample_format.endswith("24") or layout.sample_format == "gain32":
+                raise ValueError("it has no 24-bit or fixed-point formats")
             if layout.runs or layout.is_gzipped or layout.label_bytes:
                 raise ValueError("it reads no gzip, tape labels or traces of varying length")
             with opener(str(layout.path), ignore_geometry=True, endian=layout.byte_order) as file:

@@ -29,7 +29,11 @@ def stored_samples(records: np.ndarray, layout: Layout) -> Samples:
 
 
 def plain_values(data: np.ndarray, sample_format: str, byte_order: str) -> np.ndarray:
-    """Integers or IEEE floats from bytes, along the last axis."""
+    """Integers, fixed-point numbers or IEEE floats from bytes, along the last axis."""
+    if sample_format == "gain32":  # a spare byte, a power of two, and a signed 16-bit integer
+        words = data.view(ordered_type("uint32", byte_order))
+        power = (words >> 16 & 0xFF).astype(np.int32)
+        return np.ldexp(words.astype(np.int16).astype(np.float64), power)
     if not sample_format.endswith("24"):
         return data.view(ordered_type(sample_format.replace("ieee", "float"), byte_order))
     if byte_order == "big":
@@ -53,26 +57,32 @@ def to_ibm(values: np.ndarray) -> np.ndarray:
     return np.where(values == 0, 0, words).astype(np.uint32)
 
 
-def check_float_label(peek: Peek, layout: Layout, findings: Findings) -> None:
-    """Catch IEEE samples labelled IBM, and the reverse: both read as plausible junk."""
-    if layout.sample_format not in ("ibm32", "ieee32"):
-        return
-    count = min(layout.samples, 4096, *(run.samples for run in layout.runs))
+def checked_float_format(peek: Peek, layout: Layout, text: str, findings: Findings) -> str:
+    """The true sample format. IEEE labelled IBM, and the reverse, both read as plausible junk.
+
+    `text` is the file's text header.
+    """
+    label = layout.sample_format
+    if label not in ("ibm32", "ieee32"):
+        return label
+    lengths = [run.samples for run in layout.runs if run.samples]
+    count = min(layout.samples, 4096, *lengths)
     traces = np.unique(np.linspace(0, layout.traces - 1, 8).astype(np.int64))
     data = b"".join(
-        peek.read(layout.byte_of(int(i)) + layout.header_bytes, 4 * count) for i in traces
+        peek.read(layout.byte_of(int(i)) + layout.header_bytes, 4 * count).ljust(4 * count, b"\0")
+        for i in traces
     )
     words = np.frombuffer(data, ordered_type("uint32", layout.byte_order)).astype(np.uint32)
     distinct = np.sort(words[words & 0x00FFFFFF != 0])
     distinct = distinct[1:][np.diff(distinct) != 0]
     if len(distinct) < 100:
-        return
+        return label
     share = np.mean(distinct & 0x00F00000 == 0)
-    says_ibm = layout.sample_format == "ibm32"
+    says_ibm = label == "ibm32"
     if says_ibm and share < _IEEE_LIKE_SHARE[0]:
-        return
+        return label
     if not says_ibm and (share > 0 or len(distinct) < 500):
-        return
+        return label
     fraction = (words & 0x00FFFFFF).astype(np.float64)
     exponent = (words >> 24 & 0x7F).astype(int)
     size = np.ldexp(fraction, 4 * exponent)
@@ -84,15 +94,22 @@ def check_float_label(peek: Peek, layout: Layout, findings: Findings) -> None:
                 "the samples are labelled IEEE but look like IBM floats. If the amplitudes look "
                 'wrong, set input.sample_format = "ibm32".'
             )
-        return
+        return label
     could_be_ieee = share < _IEEE_LIKE_SHARE[1] and as_ibm > _CLEARLY_SMOOTHER * as_ieee
     if could_be_ieee or as_ieee < _CLEARLY_SMOOTHER * as_ibm:
+        if "IEEE" in text.upper() and "IBM" not in text.upper():  # as ARAM recorders write
+            findings.warnings.append(
+                "the samples are labelled IBM, but are read as IEEE floats: the text header says "
+                "so, and they look so. input.sample_format overrides this."
+            )
+            return "ieee32"
         raise InputError(
             f"{layout.path}: the samples are labelled IBM, but {share:.0%} of them are "
             'unnormalised, as IEEE floats would be. Set input.sample_format = "ieee32", or '
             '"ibm32" if the label is right.'
         )
     findings.reasons.append(f"IBM floats, {share:.0%} of them unnormalised")
+    return label
 
 
 def _roughness(traces: np.ndarray) -> float:

@@ -15,15 +15,15 @@ from fbpick.io.geometry import geometry
 from fbpick.io.geometry.geometry_probe import resolve_geometry
 from fbpick.io.geometry.trace_geometry import trace_geometry
 from fbpick.io.layout import Findings, Layout
-from fbpick.io.readers import DirectReader, Reader, SegyioReader
-from fbpick.io.seg2 import seg2
+from fbpick.io.readers import OTHER_WORDS, DirectReader, Reader, SegyioReader
+from fbpick.io.seg2.reader import Seg2Reader
 from fbpick.picks import join_columns
 from fbpick.traces.batch import PIECE_BYTES, Batch, Columns, Samples
 from fbpick.traces.segy_fields import TRACE_WORDS
 from fbpick.traces.units import METRES_PER_UNIT
 
 SEISMIC_SUFFIXES = (".sgy", ".segy", ".seg", ".su", ".seg2", ".sg2", ".dat")
-WORD_NAMES = tuple(TRACE_WORDS)
+WORD_NAMES = (*TRACE_WORDS, *OTHER_WORDS)
 _SAMPLED_RUNS = 4
 _MOST_RANGE_TRACES = 16_384
 
@@ -73,7 +73,7 @@ class Source:
         bounds = np.concatenate([[0], begins, [stop - start]])
         if bounds[-1] - bounds[-2] > MAX_GATHER_TRACES:
             raise too_large(self.layout, start + int(bounds[-2]))
-        check_time_axis(self.layout, words, start)
+        check_time_axis(self.layout, words, start, self.settings)
         return Batch(
             self.headers(words, bounds, np.arange(start, stop)),
             bounds,
@@ -105,6 +105,7 @@ class Source:
                 for name in ("ffid", "channel", "kind")
             },
             "delay_ms": geometry.delays_ms(words, self.layout, self.settings),
+            "descaling": np.where(words["descaling"] > 0, words["descaling"], 1.0),
         }
         return headers | trace_geometry(headers, words, bounds, self.layout, self.settings)
 
@@ -152,8 +153,9 @@ def open_source(path: Path, settings: Input) -> Source:
         length = layout.traces
     sample = [reader.words(start, start + length, WORD_NAMES) for start in starts]
     grouping = choose_grouping(sample, layout, settings, findings)
+    begins = [np.append(True, grouping.changes(words, 0, length)) for words in sample]
     settings = replace(
-        resolve_geometry(join_columns(sample), layout, settings, findings),
+        resolve_geometry(join_columns(sample), np.concatenate(begins), layout, settings, findings),
         container=layout.container,
         byte_order=layout.byte_order,
         # SEG-2 states each trace's own format.
@@ -169,5 +171,5 @@ def open_source(path: Path, settings: Input) -> Source:
 
 def _reader(layout: Layout, settings: Input) -> Reader:
     if layout.container == "seg2":
-        return seg2.Seg2Reader(layout, settings)
+        return Seg2Reader(layout)
     return (SegyioReader if settings.reader == "segyio" else DirectReader)(layout, settings)

@@ -1,6 +1,5 @@
 """Settles which traces of a survey make each gather, and gives each shot of a folder its FFID."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from fbpick.config.schema import Input
 from fbpick.errors import InputError
 from fbpick.io.gathers.index import MAX_INDEXED_TRACES, GatherIndex, build_index
 from fbpick.io.gathers.shots import FEWEST_TRACES, SampledRuns, is_divided
-from fbpick.io.peek import unpacked_name
+from fbpick.io.peek import number_in_name
 from fbpick.io.source import Source
 
 # Receiver gathers stay where they are this many times as large as the shot gathers would be.
@@ -109,8 +108,7 @@ def _numbered(
     ffids = [int(runs[file].ffid[0]) for file in first_files.values()]
     if len(set(ffids)) == len(ffids):
         return sources
-    stems = [unpacked_name(sources[file].layout.path).stem for file in first_files.values()]
-    named = [int((re.findall(r"\d+", stem) or ["0"])[-1][-9:]) for stem in stems]
+    named = [number_in_name(sources[file].layout.path) for file in first_files.values()]
     if len(shots) == len(sources) and (len(set(ffids)) == 1 or ffids == named):
         if len(set(named)) == len(named):
             numbers = named

@@ -15,7 +15,14 @@ import numpy as np
 from fbpick.gather import GEOMETRY_COLUMNS, HOLE_COLUMNS, IDENTITY_COLUMNS, Gather
 
 Columns = dict[str, np.ndarray]
-HEADER_COLUMNS = (*IDENTITY_COLUMNS, "kind", "delay_ms", *GEOMETRY_COLUMNS, *HOLE_COLUMNS)
+HEADER_COLUMNS = (
+    *IDENTITY_COLUMNS,
+    "kind",
+    "delay_ms",
+    *GEOMETRY_COLUMNS,
+    *HOLE_COLUMNS,
+    "descaling",
+)
 PIECE_BYTES = 32 << 20
 # Kernels load this many words at once, so shorter rows are padded.
 SHORTEST_ROW = 16

@@ -6,6 +6,8 @@ import numpy as np
 
 # A shot hole this deep, as a share of the longest horizontal offset, is no longer near the surface.
 _DEEP_SHOT_SHARE = 0.5
+# A lone station that lies more steeply than this below the source is down a well.
+_ONE_LEVEL_SLOPE = 0.25
 
 
 def largest_by_gather(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
@@ -24,7 +26,8 @@ def counted_depth(
     """The vertical distance where holes are involved, and 0 for a spread on the surface.
 
     Holes are involved where a gather's receivers (or sources) lie more above each other than
-    beside each other, or where its source lies far below them.
+    beside each other, where its source lies far below them, or where its only station lies far
+    below the source.
     """
     source_z = columns["source_z"]
     receiver_z = columns["receiver_z"]
@@ -42,4 +45,5 @@ def counted_depth(
     below = relief + depth
     longest = largest_by_gather(horizontal, bounds)
     is_deep = (depth > _DEEP_SHOT_SHARE * longest) | (-largest_by_gather(-below, bounds) > longest)
-    return np.where(is_well | is_deep, np.abs(below), 0)
+    is_one_level = (across == 0) & (-below > _ONE_LEVEL_SLOPE * longest)
+    return np.where(is_well | is_deep | is_one_level, np.abs(below), 0)

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 
 class Word(NamedTuple):
     """A header word: its first byte, counted from 1, and its NumPy type name."""
@@ -20,6 +22,7 @@ class Word(NamedTuple):
 
 
 TRACE_HEADER_BYTES = 240
+POWERS_OF_TEN = (1, 10, 100, 1000, 10_000)
 WORD_TYPES = ("int16", "uint16", "int32", "uint32", "float32")
 
 TRACE_WORDS = {
@@ -28,6 +31,7 @@ TRACE_WORDS = {
     "source_point": Word(17, "int32"),
     "ensemble": Word(21, "int32"),
     "kind": Word(29, "int16"),
+    "data_use": Word(35, "int16"),
     "offset": Word(37, "int32"),
     "receiver_z": Word(41, "int32"),
     "source_z": Word(45, "int32"),
@@ -46,10 +50,21 @@ TRACE_WORDS = {
     "time_scalar": Word(215, "int16"),
 }
 
+# Trace identification codes, in which the other formats' kinds of trace are given too.
+SEISMIC = 1
+DEAD = 2
+DUMMY = 3
+UPHOLE = 5
+HYDROPHONE = 11
+VERTICAL = 12
+CROSSLINE = 13
+INLINE = 14
+
 FORMAT_CODES = {
     1: "ibm32",
     2: "int32",
     3: "int16",
+    4: "gain32",
     5: "ieee32",
     6: "ieee64",
     7: "int24",
@@ -61,6 +76,11 @@ FORMAT_CODES = {
     15: "uint24",
     16: "uint8",
 }
+
+
+def scaled(values: np.ndarray, scalar: np.ndarray | int) -> np.ndarray:
+    """Apply a SEG-Y scalar: negative divides, and 0 means 1."""
+    return values * np.maximum(scalar, 1) / np.maximum(np.negative(scalar), 1)
 
 
 def sample_bytes(sample_format: str) -> int:

@@ -22,8 +22,6 @@ def test_reads_as_expected(row):
     path, settings = FOLDER / "files" / row["file"], {}
     if not row["dt_us"]:
         settings = {"input.dt_ms": 4}
-    if "MISLABELLED" in row["note"]:
-        settings = {"input.sample_format": "ieee32"}
     for key in settings:
         with pytest.raises(fbpick.InputError, match=key):
             fbpick.read_gathers(path)

@@ -91,7 +91,9 @@ def test_a_rounded_interval(twin, traces, words):
 
 @pytest.mark.parametrize(("delay", "scalar", "shift_ms"), [(8, 0, 8), (-85, -10, -8.5), (8, 20, 8)])
 def test_delay_and_its_scalar(twin, traces, words, delay, scalar, shift_ms):
-    table = picked(write_segy("odd.sgy", traces, words | {109: delay, 215: scalar}))
+    table = picked(
+        write_segy("odd.sgy", traces, words | {109: delay, 215: scalar}, binary={3501: ("H", 256)})
+    )
     same(table, twin, shift_ms, atol=1)
 
 
@@ -139,8 +141,8 @@ def test_revision_2_fields_are_junk_under_an_unbelievable_revision(twin, traces,
 
 
 def test_an_unknown_format_code(twin, traces, words):
-    path = write_segy("odd.sgy", traces, words, binary={3225: ("H", 4)})
-    refused(path, "format code 4", "input.sample_format")
+    path = write_segy("odd.sgy", traces, words, binary={3225: ("H", 13)})
+    refused(path, "format code 13", "input.sample_format")
     same(picked(path, "input.sample_format=ieee32"), twin)
 
 

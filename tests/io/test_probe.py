@@ -142,7 +142,6 @@ def test_the_header_name_is_not_called_foreign():
         ({105: 20}, "= -20"),
         ({107: 8}, "lag of 8"),
         ({103: 6}, "static"),
-        ({109: 8, 215: 10}, "215"),
     ],
 )
 def test_words_that_may_move_time_zero(words, part):

@@ -39,7 +39,7 @@ class Selection:
         places = []
         for file, start, stop, rows in self._spans(0, len(self.traces)):
             words = reader(file).words(start, stop, WORD_NAMES)
-            check_time_axis(self.sources[file].layout, words, start)
+            check_time_axis(self.sources[file].layout, words, start, self.sources[file].settings)
             parts.append({name: words[name][self.traces[rows] - start] for name in words})
             places.append(rows)
         order = np.argsort(np.concatenate(places))

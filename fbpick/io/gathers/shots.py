@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fbpick.io.gathers.grouping import Grouping
-from fbpick.io.geometry.geometry import scaled
 from fbpick.picks import join_columns
 from fbpick.traces.batch import Columns
+from fbpick.traces.segy_fields import HYDROPHONE, scaled
 
 # Gathers with fewer traces than this, on average, are taken for the wrong key.
 FEWEST_TRACES = 4
@@ -27,7 +27,7 @@ def shot_words(words: Columns, grouping: Grouping, start: int) -> Columns:
 
     count = len(words["ffid"])
     point = words["source_point"] if "source_point" in grouping.keys else np.zeros(count)
-    component = np.where(words["kind"] > 11, words["kind"], 0)
+    component = np.where(words["kind"] > HYDROPHONE, words["kind"], 0)
     return {
         "ffid": words["ffid"].astype(np.int64),
         "point": point.astype(np.int32),

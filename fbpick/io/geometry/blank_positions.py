@@ -4,13 +4,13 @@ import numpy as np
 
 from fbpick.traces.batch import Columns
 from fbpick.traces.holes import largest_by_gather, span_by_gather
+from fbpick.traces.segy_fields import DEAD
 
 ENDS = ("source", "receiver")
 # One station has at most this many channels: three components and a hydrophone.
 _STATION_CHANNELS = 4
 # A shot is fired within this many spread lengths of its spread.
 _FARTHEST_SPREADS = 30
-_DEAD = 2
 
 
 def unknown_ends(columns: Columns, words: Columns, bounds: np.ndarray) -> dict[str, np.ndarray]:
@@ -91,7 +91,7 @@ def _origin_fits_neighbours(
     )
     # Several zeros in a row are the components of one station, or else some of them are blank.
     run = after - before - 1
-    fits &= (run == 1) | ((run <= _STATION_CHANNELS) & (words["kind"][order] != _DEAD))
+    fits &= (run == 1) | ((run <= _STATION_CHANNELS) & (words["kind"][order] != DEAD))
     unsorted = np.empty(count, bool)
     unsorted[order] = fits
     return unsorted

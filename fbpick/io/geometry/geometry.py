@@ -6,27 +6,23 @@ from fbpick.config.schema import Input
 from fbpick.gather import HOLE_COLUMNS, POSITION_COLUMNS
 from fbpick.io.geometry.blank_positions import unknown_ends
 from fbpick.io.layout import Layout
+from fbpick.io.segy.times import scaled_time_ms
 from fbpick.traces.batch import Columns
 from fbpick.traces.holes import largest_by_gather
+from fbpick.traces.segy_fields import DEAD, POWERS_OF_TEN, scaled
 from fbpick.traces.units import LONGEST_OFFSET_M, METRES_PER_UNIT, metres_from
 
 PLAN_COLUMNS = ("source_x", "source_y", "receiver_x", "receiver_y")
 # Grids with a zone number before the easting reach 6e7 m.
 LARGEST_COORDINATE_M = 1e8
 _DEEPEST_HOLE_M = 13_000.0
-POWERS_OF_TEN = (1, 10, 100, 1000, 10_000)
-
-
-def scaled(values: np.ndarray, scalar: np.ndarray | int) -> np.ndarray:
-    """Apply a SEG-Y scalar: negative divides, and 0 means 1."""
-    return values * np.maximum(scalar, 1) / np.maximum(np.negative(scalar), 1)
 
 
 def delays_ms(words: Columns, layout: Layout, settings: Input) -> np.ndarray:
     """The time of each trace's first sample after the shot instant."""
     if settings.delay_ms != "header":
         return np.full(len(words["delay"]), settings.delay_ms)
-    return header_time_ms(words["delay"], words["time_scalar"], layout)
+    return scaled_time_ms(words["delay"], words["time_scalar"], layout, settings)
 
 
 def shot_holes(words: Columns, layout: Layout, settings: Input) -> Columns:
@@ -37,7 +33,7 @@ def shot_holes(words: Columns, layout: Layout, settings: Input) -> Columns:
         return {name: np.full(len(depth), np.nan) for name in HOLE_COLUMNS}
     scalar = settings.elevation_scalar
     depth = scaled(depth, words["elevation_scalar"] if scalar == "header" else scalar)
-    uphole_ms = header_time_ms(uphole, words["time_scalar"], layout)
+    uphole_ms = scaled_time_ms(uphole, words["time_scalar"], layout, settings)
     is_possible = (depth > 0) & (depth * METRES_PER_UNIT[settings.length_unit] < _DEEPEST_HOLE_M)
     return {
         "source_depth": np.where(is_possible, depth, np.nan),
@@ -117,7 +113,7 @@ def stated_offsets(
     if is_blank.any():
         # With no positions at all, a lone 0 is the receiver at the shot.
         zeros = np.repeat(np.add.reduceat(is_blank, bounds[:-1], dtype=np.int64), np.diff(bounds))
-        is_blank &= largest_by_gather(is_placed, bounds) | ((zeros > 1) & (words["kind"] == 2))
+        is_blank &= largest_by_gather(is_placed, bounds) | ((zeros > 1) & (words["kind"] == DEAD))
     is_known = largest_by_gather(stated > 0, bounds) & ~is_blank
     is_known &= stated * METRES_PER_UNIT[settings.length_unit] <= LONGEST_OFFSET_M
     return np.where(is_known, stated, np.nan)

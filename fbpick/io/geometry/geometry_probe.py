@@ -9,7 +9,6 @@ from fbpick.io.geometry.blank_positions import shares_one_position
 from fbpick.io.geometry.geometry import (
     LARGEST_COORDINATE_M,
     PLAN_COLUMNS,
-    POWERS_OF_TEN,
     distances,
     positions,
     shot_holes,
@@ -20,14 +19,20 @@ from fbpick.io.geometry.trace_geometry import has_holes
 from fbpick.io.layout import Findings, Layout
 from fbpick.traces.batch import Columns
 from fbpick.traces.holes import counted_depth
+from fbpick.traces.segy_fields import DEAD, POWERS_OF_TEN
 from fbpick.traces.units import LONGEST_OFFSET_M, METRES_PER_UNIT, to_degrees
 
 _ANGULAR_UNITS = {2: "arc-seconds", 3: "degrees", 4: "dms"}
-_DEAD = 2
+_TEST_DATA = 2
 
 
-def resolve_geometry(words: Columns, layout: Layout, settings: Input, findings: Findings) -> Input:
-    """The settings with their units, positions and source of offsets settled."""
+def resolve_geometry(
+    words: Columns, begins: np.ndarray, layout: Layout, settings: Input, findings: Findings
+) -> Input:
+    """The settings with their units, positions and source of offsets settled.
+
+    `words` are those of the sampled traces, and `begins` says which of them begin a gather.
+    """
     _check_kinds(words, settings, findings)
     whole = np.array([0, len(words["offset"])])
     stored = stored_positions(words, whole, settings)
@@ -49,13 +54,14 @@ def resolve_geometry(words: Columns, layout: Layout, settings: Input, findings: 
         findings.reasons.append("sources below the surface: trace header byte 49 or 95 says so")
     if has_plan and settings.positions != "none":
         _check_scalar(words, settings, findings)
-    shots = _shot_bounds(words)
+    shots = _shot_bounds(np.append(True, np.diff(words["ffid"]) != 0))
     if has_plan and settings.positions == "auto":
         if cause := _rejection(words, stored, shots, settings):
             findings.warnings.append(cause)
             settings = replace(settings, positions="none", coordinate_unit="length")
         else:
-            _check_blanks(words, positions(words, shots, settings), settings, findings)
+            columns = positions(words, _shot_bounds(begins), settings)
+            _check_blanks(words, columns, settings, findings)
     settings = replace(
         settings,
         positions="checked" if settings.positions == "auto" else settings.positions,
@@ -67,10 +73,10 @@ def resolve_geometry(words: Columns, layout: Layout, settings: Input, findings: 
     return _choose_offsets(words, columns, shots, settings, findings)
 
 
-def _shot_bounds(words: Columns) -> np.ndarray:
-    """Runs of one FFID, or the whole sample where it is not sorted by shot."""
-    count = len(words["ffid"])
-    starts = np.flatnonzero(np.diff(words["ffid"])) + 1
+def _shot_bounds(begins: np.ndarray) -> np.ndarray:
+    """The runs that begin at these traces, or the whole sample where it is not sorted by shot."""
+    count = len(begins)
+    starts = np.flatnonzero(begins[1:]) + 1
     if 4 * len(starts) >= count:
         return np.array([0, count])
     return np.concatenate([[0], starts, [count]])
@@ -82,6 +88,12 @@ def _check_kinds(words: Columns, settings: Input, findings: Findings) -> None:
         findings.warnings.append(
             f"every sampled trace is excluded by its kind (byte 29 is {', '.join(map(str, codes))}) "
             f"and gets no pick. If these are seismic traces, set input.trace_kinds = {codes}."
+        )
+    tests = np.unique(words["ffid"][words["data_use"] == _TEST_DATA])
+    if len(tests):
+        findings.warnings.append(
+            f"byte 35 marks test data, as in FFID {tests[0]}. It is picked like the rest: take it "
+            "out of the table if it is no shot."
         )
 
 
@@ -121,7 +133,7 @@ def _rejection(words: Columns, stored: Columns, shots: np.ndarray, settings: Inp
 
 
 def _check_blanks(words: Columns, columns: Columns, settings: Input, findings: Findings) -> None:
-    is_station = np.isin(words["kind"], (*settings.trace_kinds, _DEAD))
+    is_station = np.isin(words["kind"], (*settings.trace_kinds, DEAD))
     is_unknown = np.isnan(columns["source_x"] + columns["receiver_x"]) & is_station
     if is_unknown.any() and not (settings.geometry_csv or settings.sps):
         findings.warnings.append(

@@ -7,7 +7,7 @@ from fbpick.errors import InputError
 from fbpick.gather import MAX_SAMPLES
 from fbpick.io.layout import Findings
 from fbpick.io.segy.framing import Framing
-from fbpick.io.segy.lengths import walk_lengths
+from fbpick.io.segy.lengths import is_empty_trace, walk_lengths
 
 
 def choose_framing(frames: list[Framing], settings: Input, findings: Findings) -> Framing:
@@ -17,9 +17,8 @@ def choose_framing(frames: list[Framing], settings: Input, findings: Findings) -
     if frames[0].end <= frames[0].start:
         raise InputError(f"{path}: it has a file header but no traces. Export or copy it again.")
     guesses = [guess for frame in frames for guess in frame.candidates(settings)]
-    in_trace = frames[0].word_at(frames[0].start, settings.words()["samples"])
-    said = f"the binary header says {claimed:,} and the first trace header {in_trace:,}"
     if not guesses:
+        said = _claims(claimed, frames[0].word_at(frames[0].start, settings.words()["samples"]))
         raise InputError(
             f"{path}: no usable number of samples per trace: {said}, and the limit is "
             f"{MAX_SAMPLES:,}. Set input.samples."
@@ -27,6 +26,8 @@ def choose_framing(frames: list[Framing], settings: Input, findings: Findings) -
     best = max(guesses, key=lambda guess: guess.rank)
     if not (best.fits and (best.is_confirmed or best.is_echoed)):
         best = _with_own_lengths(frames, best, settings) or best
+    in_trace = best.word_at(best.start, settings.words()["samples"])
+    said = _claims(claimed, in_trace)
     if best.walk:
         shortest = min(run.samples for run in best.walk.runs)
         findings.warnings.append(
@@ -56,15 +57,22 @@ def choose_framing(frames: list[Framing], settings: Input, findings: Findings) -
     return best
 
 
+def _claims(in_binary: int, in_trace: int) -> str:
+    return f"the binary header says {in_binary:,} and the first trace header {in_trace:,}"
+
+
 def _with_own_lengths(frames: list[Framing], best: Framing, settings: Input) -> Framing | None:
     """The division by each trace's own count, where those differ and lead to the file's end."""
     words = settings.words()
     cut = None
     for frame in frames:
         first = frame.word_at(frame.start, words["samples"])
+        frame = replace(frame, count_word=words["samples"])
+        if not first and is_empty_trace(frame, frame.start, frame.samples, words["interval"]):
+            first = frame.samples
         if not 0 < first <= MAX_SAMPLES:
             continue
-        frame = replace(frame, samples=first, count_word=words["samples"])
+        frame = replace(frame, samples=first)
         walk = walk_lengths(frame, words["interval"])
         if not walk or len(walk.runs) < 2:
             continue

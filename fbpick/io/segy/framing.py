@@ -80,7 +80,9 @@ class Framing:
     def sampled_word(self, word: Word) -> list[int]:
         """A header word on each of the sampled traces."""
         if self.walk:
-            runs = self.walk.runs[:: ceil(len(self.walk.runs) / _SAMPLED_HEADERS)]
+            # Runs are taken in pairs, since auxiliary and seismic ones may alternate.
+            step = ceil(len(self.walk.runs) / _SAMPLED_HEADERS)
+            runs = sorted({*self.walk.runs[::step], *self.walk.runs[1::step]})
             return [self.word_at(run.byte, word) for run in runs]
         return [self.word_at(self.start + i * self.trace_bytes, word) for i in self.sampled_traces]
 

@@ -32,21 +32,37 @@ def walk_lengths(frame: Framing, interval_word: Word) -> Walk | None:
             if not _is_header(frame, position, count, interval_word, interval):
                 return None
             samples = count
-            runs.append(Run(trace, position, samples))
+        is_empty = count == 0 and is_empty_trace(frame, position, samples, interval_word)
+        length = 0 if is_empty else samples
+        if length != runs[-1].samples:
+            if runs[-1].trace == trace:
+                runs.pop()
+            runs.append(Run(trace, position, length))
             if len(runs) > MOST_RUNS:
                 raise InputError(
                     f"{frame.peek.path}: its trace length changes more than {MOST_RUNS:,} times, "
                     "which is the limit. Pad the traces to one length, or split the file."
                 )
-        size = frame.header_bytes + samples * frame.sample_bytes
+        size = frame.header_bytes + length * frame.sample_bytes
         if position + size > frame.end:
             break
         # Reading as far ahead as the run is long keeps short runs cheap.
         most = min(trace - runs[-1].trace, _MOST_READ_BYTES // size, (frame.end - position) // size)
-        step = _equal_traces(frame, position, size, most, count) if most > 1 else 1
+        step = _equal_traces(frame, position, size, most, count) if most > 1 and count else 1
         trace = trace + step
         position = position + step * size
     return Walk(tuple(run for run in runs if run.trace < trace), trace, position)
+
+
+def is_empty_trace(frame: Framing, position: int, samples: int, interval_word: Word) -> bool:
+    """Whether a header that counts no samples has none: the next header follows at once."""
+    after = position + frame.header_bytes
+    if after == frame.end:
+        return True
+    count = frame.word_at(after, frame.count_word)
+    interval = frame.word_at(after, interval_word)
+    usual = (frame.word_at(position, interval_word), frame.word_at(frame.start, interval_word))
+    return count in (samples, 0) and interval != 0 and interval in usual
 
 
 def _equal_traces(frame: Framing, position: int, size: int, most: int, count: int) -> int:
@@ -65,4 +81,7 @@ def _is_header(frame: Framing, position: int, count: int, word: Word, interval: 
     after = position + frame.header_bytes + count * frame.sample_bytes
     next_count = frame.word_at(after, frame.count_word)
     next_interval = frame.word_at(after, word)
-    return own == interval or (next_count == count and next_interval == own)
+    if own == interval or (next_count == count and next_interval == own):
+        return True
+    # A lone auxiliary trace may differ in both its length and its interval.
+    return interval != 0 and own != 0 and next_count != 0 and next_interval == interval

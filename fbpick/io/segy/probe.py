@@ -13,15 +13,16 @@ import numpy as np
 
 from fbpick.config.schema import Input
 from fbpick.errors import InputError
-from fbpick.io.foreign import text_header
+from fbpick.io.foreign import NotThisContainerError, text_header
 from fbpick.io.layout import Findings, Layout
 from fbpick.io.peek import Peek
-from fbpick.io.samples import check_float_label
+from fbpick.io.samples import checked_float_format
 from fbpick.io.segy.choose_framing import choose_framing
 from fbpick.io.segy.extension import EXTENDED_BYTES, first_extension_word
 from fbpick.io.segy.framing import Framing
 from fbpick.io.segy.lags import check_time_zero
 from fbpick.io.segy.lengths import walk_lengths
+from fbpick.io.segy.stanzas import location_unit
 from fbpick.traces.segy_fields import FORMAT_CODES, TRACE_HEADER_BYTES, sample_bytes
 
 TEXT_BYTES = 3200
@@ -31,10 +32,6 @@ _MOST_TEXT_HEADERS = 1000
 _MOST_EXTRA_TRACE_HEADERS = 255
 _ENCODINGS = ("latin-1", "cp037")
 _LARGEST_INTERVAL_US = 32767
-
-
-class NotThisContainerError(InputError):
-    """The file does not begin like the container that was tried."""
 
 
 class _BinaryHeader:
@@ -83,15 +80,16 @@ def probe_segy(peek: Peek, settings: Input, findings: Findings) -> Layout:
             f"the binary header counts {stated:,} traces (byte 3513), but the file holds "
             f"{frame.traces:,}. Unless it is an extract, it is cut short: copy it again."
         )
-    check_time_zero(frame, binary.revision == 0, settings, findings)
     layout = replace(
         _framed_layout(frame, "segy", sample_format, binary, settings, findings),
         revision=binary.revision,
         label_bytes=label,
-        length_unit="ft" if binary.get(3255, "H") == 2 else "m",
+        length_unit=_length_unit(frame, binary, label + FILE_HEADER_BYTES, settings, findings),
     )
+    check_time_zero(frame, layout, settings, findings)
     if settings.sample_format == "auto":
-        check_float_label(peek, layout, findings)
+        text = text_header(data[:TEXT_BYTES]) or ""
+        layout = replace(layout, sample_format=checked_float_format(peek, layout, text, findings))
     return layout
 
 
@@ -123,8 +121,24 @@ def probe_su(peek: Peek, settings: Input, findings: Findings, is_expected: bool)
         f"SU, {likely[0].byte_order}-endian: the trace headers line up that way"
     )
     frame = choose_framing(likely[:1], settings, findings)
-    check_time_zero(frame, False, settings, findings)
-    return _framed_layout(frame, "su", sample_format, None, settings, findings)
+    layout = _framed_layout(frame, "su", sample_format, None, settings, findings)
+    check_time_zero(frame, layout, settings, findings)
+    return layout
+
+
+def _length_unit(
+    frame: Framing, binary: _BinaryHeader, after: int, settings: Input, findings: Findings
+) -> str:
+    """A Location Data stanza overrules the binary header, which ends at byte `after`."""
+    unit = "ft" if binary.get(3255, "H") == 2 else "m"
+    size = min(frame.start - after, _MOST_TEXT_HEADERS * TEXT_BYTES)
+    stated = location_unit(frame.peek.read(after, size))
+    if stated and stated != unit and settings.length_unit == "auto":
+        findings.warnings.append(
+            f"lengths are read in {stated}, as the Location Data stanza says, though byte 3255 "
+            "does not. input.length_unit overrides this."
+        )
+    return stated or unit
 
 
 def _has_own_lengths(frame: Framing, settings: Input) -> bool:
@@ -276,6 +290,10 @@ def _framed_layout(
     intervals = frame.sampled_word(settings.words()["interval"])
     if not frame.is_steady:  # later headers are junk, so only the first is believed
         intervals = intervals[:1]
+    # An auxiliary trace may have an interval of its own.
+    kinds = frame.sampled_word(settings.words()["kind"])
+    pairs = zip(intervals, kinds, strict=False)
+    intervals = [value for value, kind in pairs if kind in settings.trace_kinds] or intervals
     in_traces = next((value for value in intervals if value), 0)
     extended = _extension_interval_us(frame, settings)
     if extended and settings.dt_ms == "auto":

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fbpick.gather import POSITION_COLUMNS
 from fbpick.picking.conditioning.recording import Recording, open_recording
 from fbpick.picking.conditioning.windows import cut_windows
 from fbpick.picking.results import no_flags
@@ -57,6 +58,9 @@ def leaders(batch: Batch, pattern: str) -> np.ndarray | None:
             parts = [part for part in parts if len(part)]
             if len({len(part) for part in parts}) == 1:
                 leader[np.array(parts)] = np.min(parts, axis=0)
+            elif parts:
+                members = np.sort(np.concatenate(parts))
+                leader[members] = _first_at_position(batch, members)
             continue
         # Channel numbers keep the pattern where a trace is missing.
         channels = batch.headers["channel"][traces] - 1
@@ -73,6 +77,17 @@ def leaders(batch: Batch, pattern: str) -> np.ndarray | None:
     return None if (leader == np.arange(len(batch))).all() else leader
 
 
+def _first_at_position(batch: Batch, traces: np.ndarray) -> np.ndarray:
+    """Where only some stations have all the components, their positions must tell them apart."""
+    places = np.transpose([batch.headers[name][traces] for name in POSITION_COLUMNS])
+    is_placed = np.isfinite(batch.headers["receiver_x"][traces])
+    _, first, station, counts = np.unique(
+        np.nan_to_num(places), axis=0, return_index=True, return_inverse=True, return_counts=True
+    )
+    station = station.ravel()
+    return np.where(is_placed & (counts[station] <= _COMPONENTS), traces[first[station]], traces)
+
+
 def _joined(
     recording: Recording, leader: np.ndarray, settings: Settings
 ) -> tuple[Batch, np.ndarray, np.ndarray]:
@@ -86,13 +101,14 @@ def _joined(
     plain = settings.but({"condition.normalize": True, "condition.time_weight": False})
     energy, largest = np.zeros((2, len(firsts), batch.samples), np.float32)
     scale = np.zeros(len(firsts))
+    gain = batch.headers["descaling"] / batch.headers["descaling"][leader]
     for piece in recording.pieces:
         traces = piece.among(recording.usable(settings))
         if not len(traces):
             continue
         windows = cut_windows(recording, piece, traces, plain)
         recording = recording.flagged(windows.flags, traces)
-        swings = windows.ranges * windows.usable(settings)
+        swings = np.where(windows.usable(settings), windows.ranges, 0) * gain[traces]
         for at, swing, motion in zip(station[traces], swings, windows.as_traces(), strict=True):
             if swing > 0:
                 scale[at] = scale[at] or swing
