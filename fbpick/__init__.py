@@ -7,7 +7,7 @@ from fbpick.errors import ConfigError, FbpickError, InputError, OutputError
 from fbpick.version import __version__
 
 if TYPE_CHECKING:
-    from fbpick.api import pick, read_gathers, run
+    from fbpick.api import Table, apply_table, pick, read_gathers, read_picks, run
     from fbpick.config.load import load_config
     from fbpick.config.schema import Config
     from fbpick.gather import Gather
@@ -23,10 +23,13 @@ __all__ = [
     "OutputError",
     "Picks",
     "Summary",
+    "Table",
     "__version__",
+    "apply_table",
     "load_config",
     "pick",
     "read_gathers",
+    "read_picks",
     "run",
 ]
 
@@ -36,9 +39,12 @@ _HOMES = {
     "Gather": "gather",
     "Picks": "picks",
     "Summary": "survey.summary",
+    "Table": "api",
+    "apply_table": "api",
     "load_config": "config.load",
     "pick": "api",
     "read_gathers": "api",
+    "read_picks": "api",
     "run": "api",
 }
 

@@ -100,6 +100,13 @@ def chosen_config(
     return load_config(source, parse_assignments(assignments), like=like)
 
 
+def chosen_changes(source: str | None, assignments: tuple[str, ...]) -> dict[str, Any]:
+    """What `--config` and `--set` change in a run record, by dotted key."""
+    from fbpick.config.load import given_changes, load_config, parse_assignments
+
+    return given_changes(load_config(source), parse_assignments(assignments))
+
+
 def parse_ffids(texts: tuple[str, ...]) -> list[range]:
     """Arguments such as `7`, `7,9` or `7-12`."""
     spans = []

@@ -82,6 +82,7 @@ def run_piped(path: Path, target: Path, config: "Config", options: "RunOptions")
     from fbpick.io.atomic import refuse_existing
     from fbpick.io.scratch import no_room, scratch_folder
     from fbpick.survey.output.outputs import output_class
+    from fbpick.survey.record import rename_input
     from fbpick.survey.run import run_survey
 
     if target != STDOUT:  # refused now, while the pipe is still unread
@@ -106,7 +107,8 @@ def run_piped(path: Path, target: Path, config: "Config", options: "RunOptions")
         if target == STDOUT:
             _print_table(output)
         else:
-            _name_in_record(target, path)
+            # The record must not name the temporary copy.
+            rename_input(target, "-" if path == STDIN else str(path.absolute()))
     return replace(summary, input=label(path), output=label(target))
 
 
@@ -155,16 +157,3 @@ def _print_table(table: Path) -> None:
             f"stdout: cannot be written ({error.strerror}), so the table is incomplete. Free "
             "some space or redirect it elsewhere, and run again."
         ) from None
-
-
-def _name_in_record(output: Path, path: Path) -> None:
-    """The record must not name the temporary copy."""
-    import tomli_w
-
-    from fbpick.io.atomic import atomic_path
-    from fbpick.survey.record import read_record, record_path
-
-    tables = read_record(output)
-    tables["run"]["input"] = "-" if path == STDIN else str(path.absolute())
-    with atomic_path(record_path(output)) as working:
-        working.write_bytes(tomli_w.dumps(tables).encode(errors="replace"))

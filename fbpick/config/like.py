@@ -1,9 +1,10 @@
 """Takes the picking settings of another run from its record, as `--like` does."""
 
 import logging
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
 from fbpick.config.schema import Config, changed_keys, updated
 from fbpick.errors import ConfigError
@@ -12,6 +13,13 @@ RECORD_SUFFIX = ".run.toml"
 # The tables that describe one run and its files. All others are taken, so a new key needs no code.
 _NOT_TAKEN = ("run", "input", "output")
 _REMEDY = f"Give the file OUTPUT{RECORD_SUFFIX} that `fbpick run` writes beside an output."
+# By identity: a config is equal to any other with its values, wherever they came from.
+_with_taken_polarity: WeakValueDictionary[int, Config] = WeakValueDictionary()
+
+
+def has_taken_polarity(config: Config) -> bool:
+    """Whether a config's polarity is another survey's, so that a run should check it."""
+    return id(config) in _with_taken_polarity
 
 
 def find_record(path: Path) -> Path:
@@ -31,11 +39,11 @@ def find_record(path: Path) -> Path:
 
 
 def picking_like(
-    config: Config, record: Path, values: Mapping[str, Any], overridden: Collection[str]
+    config: Config, record: Path, values: Mapping[str, Any], changes: dict[str, Any]
 ) -> Config:
-    """`config` with the picking settings among a record's `values`, which are by dotted key.
+    """`config` with the picking settings among a record's `values`, and then the `changes`.
 
-    Warns where that undoes a choice in `config`, unless the key is to be `overridden` anyway.
+    Both are by dotted key. Warns where the record undoes a choice in `config`.
     """
     if not {"run", "pick"} <= {key.partition(".")[0] for key in values}:
         raise ConfigError(
@@ -50,7 +58,7 @@ def picking_like(
     undone = [
         key
         for key, value in changed_keys(config).items()
-        if value != alike.value(key) and key not in overridden
+        if value != alike.value(key) and key not in changes
     ]
     if undone:
         logging.getLogger("fbpick").warning(
@@ -58,4 +66,7 @@ def picking_like(
             record,
             ", ".join(undone),
         )
-    return alike
+    result = updated(alike, changes)
+    if "pick.polarity" not in changes:
+        _with_taken_polarity[id(result)] = result
+    return result

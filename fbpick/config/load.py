@@ -10,7 +10,7 @@ from typing import Any
 
 from fbpick.config.encoding import read_text
 from fbpick.config.like import find_record, picking_like
-from fbpick.config.schema import Config, updated
+from fbpick.config.schema import Config, changed_keys, updated
 from fbpick.config.side_files import with_paths
 from fbpick.errors import ConfigError, InputError, did_you_mean
 
@@ -50,8 +50,15 @@ def load_config(
 ) -> Config:
     """Read a TOML file, a run record or a preset by name; with no source, give the defaults.
 
-    `overrides` maps keys such as `"pick.phase"` to values, as `--set` does. `like` is another run's
-    record, whose picking settings replace those of `source` and yield to `overrides`.
+    Parameters
+    ----------
+    source
+        A path or a preset's name. An output stands for the run record beside it.
+    overrides
+        Values by keys such as `"pick.phase"`, as `--set` gives them.
+    like
+        Another run's record, whose picking settings replace those of `source` and yield to
+        `overrides`. Picking with the result warns if the survey has the opposite polarity.
     """
     config = Config()
     if source is not None:
@@ -66,7 +73,7 @@ def load_config(
     changes = _by_dotted_key(overrides or {})
     if like is not None:
         record = find_record(Path(like))
-        config = picking_like(config, record, _by_dotted_key(read_toml(record)), changes)
+        return picking_like(config, record, _by_dotted_key(read_toml(record)), changes)
     return updated(config, changes)
 
 
@@ -80,6 +87,17 @@ def as_config(config: Config | str | os.PathLike[str] | None) -> Config:
         f"config is a {type(config).__name__}. Give a path, a preset's name, or the result of "
         "fbpick.load_config(source, overrides)."
     )
+
+
+def given_changes(config: Config, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """What a user's config and `--set` change in a run record, by dotted key.
+
+    A config cannot tell a default that was written out from one that was left, so neither counts.
+    """
+    changes = changed_keys(config)
+    if "input.header_bytes" in changes:  # as a table, to which an override may add a word
+        changes["input.header_bytes"] = dict(config.input.header_bytes)
+    return changes | _by_dotted_key(overrides or {})
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -3,69 +3,75 @@
 import logging
 from collections.abc import Sequence
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 import pyarrow.csv
 
 from fbpick.errors import InputError
-from fbpick.gather import GEOMETRY_COLUMNS
+from fbpick.gather import GEOMETRY_COLUMNS, HOLE_COLUMNS
 from fbpick.qc.placement import place
 from fbpick.tables.database import Database, in_one_unit, scratch_database
 from fbpick.tables.pick_table import PickTable
 
 logger = logging.getLogger("fbpick")
 
-_COLUMNS = [
-    *dict.fromkeys([*GEOMETRY_COLUMNS, "source_depth", "uphole_ms"]),
-    *("ffid", "channel", "file", "time_ms", "uncertainty_ms", "status"),
-]
+_PICK_COLUMNS = ("ffid", "channel", "file", "time_ms", "uncertainty_ms", "status")
+_COLUMNS = GEOMETRY_COLUMNS + HOLE_COLUMNS + _PICK_COLUMNS
 # A source in a pit no deeper than this counts as at the surface in a format without depths.
 _SHALLOW_M = 1.0
 
 
+class Choice(NamedTuple):
+    """Which picks to export."""
+
+    statuses: Sequence[str]
+    skipped_ffids: Sequence[range] = ()
+
+
 def export(
-    tables: Sequence[PickTable],
-    layout: str,
-    statuses: Sequence[str],
-    skipped_ffids: Sequence[range],
-    path: Path,
+    tables: Sequence[PickTable], layout: str, choice: Choice, along_line: bool, path: Path
 ) -> int:
-    """Write the picks of these statuses, and return how many that was."""
-    name = f"{tables[0].path}" + f" and {len(tables) - 1} more" * (len(tables) > 1)
+    """Write the chosen picks, and return how many that was.
+
+    `layout` is `pygimli`, `seismicpro` or `seisimager`. With `along_line`, positions are distances
+    along a line that may bend.
+    """
+    name = str(tables[0].path)
+    if len(tables) > 1:
+        name += f" and {len(tables) - 1} more"
     with scratch_database() as database, path.open("wb") as file:
         database.load("given", in_one_unit(tables, _COLUMNS, 1.0))
-        wanted = f"time_ms IS NOT NULL AND list_contains({list(statuses)}, status)"
-        for span in skipped_ffids:
-            is_skipped = f"ffid BETWEEN {span[0]} AND {span[-1]}"
-            if not database.row(f"SELECT 1 FROM given WHERE {is_skipped}"):
-                raise InputError(
-                    f"{name}: it has no FFID {span[0]} to leave out. Correct --skip-ffid."
-                )
-            wanted += f" AND NOT {is_skipped}"
-        if not database.row(f"SELECT 1 FROM given WHERE {wanted}"):
-            raise InputError(
-                f"{name}: it has no pick that is {' or '.join(statuses)}. Change --status "
-                f"or --skip-ffid."
-            )
+        wanted = _condition(database, name, choice)
         if layout == "seismicpro":
             for table in tables:
                 table.require(["ffid", "channel"], "this export")
             return _write_seismicpro(database, name, wanted, file)
-        is_line = place(database, name, wanted, may_be_3d=layout == "pygimli")
+        is_line = place(database, name, wanted, layout == "pygimli", along_line)
         if layout == "pygimli":
             return _write_sgt(database, name, is_line, file)
-        if not is_line:
-            raise InputError(
-                f"{name}: its positions do not lie along a line, and SeisImager's format has "
-                "no other. Export to .sgt, or pick one line."
-            )
         if database.row(f"SELECT 1 FROM placed WHERE in_hole OR depth > {_SHALLOW_M}"):
             raise InputError(
                 f"{name}: it has sources or receivers down boreholes, and SeisImager's format has "
                 "no depths. Export to .sgt."
             )
         return _write_vs(database, name, file)
+
+
+def _condition(database: Database, name: str, choice: Choice) -> str:
+    """The choice as SQL. One that leaves no pick is refused."""
+    wanted = f"time_ms IS NOT NULL AND list_contains({list(choice.statuses)}, status)"
+    for span in choice.skipped_ffids:
+        is_skipped = f"ffid BETWEEN {span[0]} AND {span[-1]}"
+        if not database.row(f"SELECT 1 FROM given WHERE {is_skipped}"):
+            raise InputError(f"{name}: it has no FFID {span[0]} to leave out. Correct --skip-ffid.")
+        wanted += f" AND NOT {is_skipped}"
+    if not database.row(f"SELECT 1 FROM given WHERE {wanted}"):
+        raise InputError(
+            f"{name}: it has no pick that is {' or '.join(choice.statuses)}. Change --status or "
+            "--skip-ffid."
+        )
+    return wanted
 
 
 def _write_seismicpro(database: Database, name: str, wanted: str, file: BinaryIO) -> int:
@@ -130,11 +136,13 @@ def _write_sgt(database: Database, name: str, is_line: bool, file: BinaryIO) -> 
     axes = "x z" if is_line else "x y z"
     file.write(f"{database.row('SELECT count(*) FROM points')[0]} # points\n#{axes}\n".encode())
     _write_rows(database, f"SELECT {axes.replace(' ', ', ')} FROM points ORDER BY number", file)
-    error = f"sqrt(coalesce(variance, {usual}) + coalesce(scatter, 0))"
-    file.write(f"{count} # picks\n#s g t{' err' * bool(usual)}\n".encode())
+    columns = {"s": "s.number AS s", "g": "g.number AS g", "t": "round(time_ms / 1e3, 6)"}
+    if usual:
+        error_ms = f"sqrt(coalesce(variance, {usual}) + coalesce(scatter, 0))"
+        columns["err"] = f"greatest(round({error_ms} / 1e3, 6), 1e-6)"
+    file.write(f"{count} # picks\n#{' '.join(columns)}\n".encode())
     query = f"""
-        SELECT s.number AS s, g.number AS g, round(time_ms / 1e3, 6)
-            {f", greatest(round({error} / 1e3, 6), 1e-6)" * bool(usual)}
+        SELECT {", ".join(columns.values())}
         FROM timed JOIN points s ON sx = s.x AND sy = s.y AND sz = s.z
             JOIN points g ON rx = g.x AND ry = g.y AND rz = g.z
         ORDER BY row"""
@@ -146,9 +154,8 @@ def _write_vs(database: Database, name: str, file: BinaryIO) -> int:
     picks = database.columns("SELECT sx, sz, rx, time_ms FROM timed ORDER BY sx, sz, rx")
     begins = np.flatnonzero((np.diff(picks["sx"]) != 0) | (np.diff(picks["sz"]) != 0)) + 1
     steps = np.diff(np.unique(picks["rx"]))
-    file.write(
-        f"1996 0 3.000000\n0 {len(begins) + 1} {np.median(steps) if len(steps) else 1:f}\n".encode()
-    )
+    spacing = np.median(steps) if len(steps) else 1
+    file.write(f"1996 0 3.000000\n0 {len(begins) + 1} {spacing:f}\n".encode())
     for rows in np.split(np.arange(len(picks["sx"])), begins):
         file.write(f"{picks['sx'][rows[0]]:f} {len(rows)} 0.000000\n".encode())
         np.savetxt(file, np.column_stack([picks["rx"][rows], picks["time_ms"][rows]]), "%f %f 1")

@@ -1,23 +1,24 @@
 """Draws chosen gathers, with picks from a table or made on the spot."""
 
 import logging
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from matplotlib.figure import Figure
 
 from fbpick.config.schema import Config
 from fbpick.errors import InputError
-from fbpick.gather import IDENTITY_COLUMNS, Gather
+from fbpick.gather import Gather
 from fbpick.picking.pipeline import pick_batch
 from fbpick.picking.settings import Settings
 from fbpick.picks import FLAG_TYPE, STATUS_NAMES, Picks
 from fbpick.qc.gather_plot import Overlay, View, draw_gather, draw_neighbourhoods
-from fbpick.review.find import Place, check_identity, headers_at, place_of, rows_for
+from fbpick.review.find import Place, check_identity, place_of
+from fbpick.review.rows import rows_for
 from fbpick.survey.survey import Survey
 from fbpick.tables.pick_table import PickTable, stored_name
 from fbpick.traces.batch import Batch, Columns, decoded_rows
@@ -55,18 +56,11 @@ def overlaid_gathers(
 
     No table holds the corridor, so each is picked anyway.
     """
-    config, gathers = survey.resolve(config), [headers_at(survey, place) for place, _ in places]
-    later = [
-        name
-        for name in (table.names if table else ())
-        if name.startswith("time") and name[4:5].isdigit()
-    ]
-    listed = (
-        rows_for(table, gathers, ["time_ms", "snr_db", "status", *later], survey.is_folder)
-        if table
-        else None
-    )
-    references = rows_for(reference, gathers, ["time_ms"], survey.is_folder) if reference else None
+    config = survey.resolve(config)
+    drawn = [place for place, _ in places]
+    later = [name for name in table.names if re.match(r"time\d", name)] if table else []
+    listed = rows_for(table, survey, drawn, ["snr_db", "status", *later]) if table else None
+    references = rows_for(reference, survey, drawn, []) if reference else None
     if reference and not any(rows["is_listed"].any() for rows in references or ()):
         logging.getLogger("fbpick").warning(
             "%s: no row is of the drawn gathers, so no reference pick is drawn. Choose other "
@@ -86,21 +80,10 @@ def overlaid_gathers(
         if references:
             overlay = replace(overlay, reference_ms=references[index]["time_ms"])
         _warn_if_unrecorded(batch, view, source.layout.path)
-        title = f"{source.layout.path.name}, FFID {ffid}" + f": {remark}" * bool(remark)
+        title = f"{source.layout.path.name}, FFID {ffid}"
+        if remark:
+            title += f": {remark}"
         yield batch, files, overlay, title
-
-
-def trace_table(survey: Survey, config: Config) -> PickTable:
-    """A survey's trace headers as a table without picks."""
-
-    def read(names: Sequence[str]) -> Iterator[Any]:
-        for source in survey.sources:
-            for batch in source.batches():
-                columns = {name: batch.headers[name] for name in names if name in batch.headers}
-                yield pa.table(columns | {"file": [stored_name(source.layout.path)] * len(batch)})
-
-    names = (*IDENTITY_COLUMNS, *["file"] * survey.is_folder)
-    return PickTable(survey.path, names, replace(config, input=survey.sources[0].settings), read)
 
 
 def sample_figures(survey: Survey, rows: Any, table: PickTable) -> Iterator[Figure]:

@@ -1,37 +1,21 @@
 """The run record: a config that repeats a run, with a `[run]` table that describes it."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fbpick.config.like import RECORD_SUFFIX
-from fbpick.config.load import RECORD_FORMAT, load_config, read_toml
+from fbpick.config.load import RECORD_FORMAT, find_config, read_toml
 from fbpick.config.schema import Config, as_tables
 from fbpick.config.side_files import side_files, with_paths
-from fbpick.errors import ConfigError
 from fbpick.io.atomic import atomic_path
 from fbpick.io.digest import sample_digest
 from fbpick.survey.summary import Summary
 from fbpick.survey.survey import Survey
-
-
-def record_path(output: Path) -> Path:
-    """Where an output's record goes."""
-    return output.with_name(output.name + RECORD_SUFFIX)
-
-
-def has_record(output: Path) -> bool:
-    """Whether a record lies beside a file. A path such as `.` has no name to put one under."""
-    return bool(output.name) and record_path(output).is_file()
-
-
-def recorded_config(output: Path, otherwise: Config) -> Config:
-    """The settings that a file was written with, where it has a record."""
-    return load_config(record_path(output)) if has_record(output) else otherwise
+from fbpick.tables.record import read_record, record_path
 
 
 def write_record(output: Path, config: Config, summary: Summary, digests: dict[str, Any]) -> None:
@@ -61,6 +45,22 @@ def save_record(output: Path, tables: dict[str, Any]) -> None:
     with atomic_path(record_path(output)) as working:
         # A file name need not be valid Unicode, but TOML must be.
         working.write_bytes(tomli_w.dumps(tables).encode(errors="replace"))
+
+
+def rename_input(output: Path, name: str) -> None:
+    """Put another name for the input into an output's record."""
+    tables = read_record(output)
+    tables["run"]["input"] = name
+    save_record(output, tables)
+
+
+def missing_options(config: Path, has_guide: bool, has_second_pass: bool) -> Iterator[str]:
+    """Warnings for a config that is a run record, which holds no second pass and no guide picks."""
+    run = read_toml(find_config(config)).get("run", {}) if config.is_file() else {}
+    if "guide" in run and not has_guide:
+        yield f"{config} is of a guided run. To keep its manual picks, add --guide."
+    if run.get("passes") == 2 and not has_second_pass:
+        yield f"{config} is of a run in two passes. To repeat it, add --passes 2 or --prior."
 
 
 def config_digest(config: Config) -> str:
@@ -94,11 +94,3 @@ def input_digest(survey: Survey, ignored_bytes: np.ndarray | None = None) -> str
         content = sample_digest(source.layout, ignored_bytes)
         digest.update(f"{path.name!a} {changed_ns} {content}".encode())
     return digest.hexdigest()[:32]
-
-
-def read_record(output: Path) -> dict[str, Any]:
-    """The tables of an output's record; none where it has no readable record."""
-    try:
-        return read_toml(record_path(output))
-    except ConfigError:
-        return {}

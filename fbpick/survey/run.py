@@ -10,6 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from fbpick.config.like import has_taken_polarity
 from fbpick.config.load import load_config
 from fbpick.config.schema import Config, as_tables
 from fbpick.config.side_files import side_files
@@ -31,6 +32,7 @@ from fbpick.survey.work import Task, count_tasks, guided, tasks
 from fbpick.survey.workers.cluster import on_cluster
 from fbpick.survey.workers.schedule import available_threads, on_cores
 from fbpick.tables.evidence import Evidence
+from fbpick.tables.record import record_path
 
 logger = logging.getLogger("fbpick")
 
@@ -49,7 +51,6 @@ class RunOptions:
     prior: Sequence[Path] = ()  # tables, or folders of them
     guide: Path | Guidance | None = None  # a table, or what it taught for several inputs
     fixed: Collection[str] = ()  # keys that a guide must leave, even at their defaults
-    checks_polarity: bool = False  # as where it was taken from another survey
 
     @property
     def has_second_pass(self) -> bool:
@@ -60,21 +61,29 @@ class RunOptions:
 def run_survey(
     path: Path, output_path: Path | None, config: Config, options: RunOptions
 ) -> Summary:
-    """Pick `path` into `output_path`, or into its own headers where that is None."""
+    """Pick a survey, and write its run record.
+
+    Parameters
+    ----------
+    path
+        A seismic file, or a folder of them.
+    output_path
+        A table or a copy of the survey, by its suffix. None stands for the survey's own headers.
+    config
+        The settings, whose `auto` values are found from the survey.
+    """
     began = time.perf_counter()
     kind, target = output_class(output_path), output_path or path
     if output_path is not None:
         atomic.refuse_input_as_output(output_path, [*survey_files(path), *side_files(config.input)])
     guide = options.guide
     if guide and output_path is not None:
-        atomic.refuse_input_as_output(
-            output_path, [guide if isinstance(guide, Path) else guide.path]
-        )
+        guide_path = guide if isinstance(guide, Path) else guide.path
+        atomic.refuse_input_as_output(output_path, [guide_path])
     tables = []
     if options.prior:
-        from fbpick.survey.passes.priors import (
-            open_priors,  # it loads Arrow, which other runs do not
-        )
+        # This loads Arrow, which other runs do not.
+        from fbpick.survey.passes.priors import open_priors
 
         tables = open_priors(options.prior, target)
     survey = open_survey(path, config)
@@ -129,9 +138,7 @@ def _run_locked(
     if progress is None:
         output.check()
     output.survey.log_warnings()
-    progress = progress or _new_progress(
-        output, identity, first_progress, guide, options.checks_polarity
-    )
+    progress = progress or _new_progress(output, identity, first_progress, guide)
     marks = guide.marks_of(output.survey) if guide else {}
     config, resumed_traces = load_config(overrides=progress.config), progress.traces
     if first_progress:  # each pass is half of the work
@@ -140,18 +147,16 @@ def _run_locked(
     if not is_delivered:
         journal.start(progress)
         if first and not progress.is_complete:
-            first.journal.start(
-                first_progress
-                or _new_progress(output, identity, progress, guide, options.checks_polarity)
-            )
+            first.journal.start(first_progress or _new_progress(output, identity, progress, guide))
             _pick_twice(output, journal, first, config, marks, options)
         elif not progress.is_complete:
             _pick_ranges(output, journal, config, marks, options)
         progress = journal.progress
         # From here until the new record is written, the old one would describe the wrong picks.
-        record.record_path(output.path).unlink(missing_ok=True)
+        record_path(output.path).unlink(missing_ok=True)
         output.deliver(journal)
     note = progress.notes.get("second_pass", "") if first else suggestion(output.survey, progress)
+    evidence = Evidence.read(progress.evidence)
     summary = Summary(
         str(output.survey.path),
         str(output.path),
@@ -159,10 +164,11 @@ def _run_locked(
         progress.gathers,
         status_table(progress.status_counts),
         reported_parameters(config),
-        0.0,
-        resumed_traces,
-        output.survey.skipped,
-        *Evidence.read(progress.evidence),
+        seconds=0.0,
+        resumed_traces=resumed_traces,
+        skipped=output.survey.skipped,
+        wavelet=evidence.wavelet,
+        close_calls=evidence.close_calls,
         passes=2 if first and not note else 1,
         second_pass_note=note,
         guide=guide.report if guide else {},
@@ -178,7 +184,6 @@ def _new_progress(
     identity: dict[str, str],
     other: Progress | None,
     guide: Guidance | None,
-    checks_polarity: bool,
 ) -> Progress:
     """The start of a pass, with the settings of the `other` pass if that has any."""
     if other:
@@ -187,7 +192,7 @@ def _new_progress(
         resolved, evidence = (
             guide.examine(output.survey) if guide else output.survey.examine(output.config)
         )
-        if checks_polarity:
+        if has_taken_polarity(output.config):
             output.survey.warn_of_other_polarity(resolved)
         progress = Progress(identity, as_tables(resolved), evidence=evidence._asdict())
     resume.note_skipped(output, progress)

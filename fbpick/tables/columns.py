@@ -1,5 +1,6 @@
 """The pick table: its columns, and its CSV form."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,19 +16,26 @@ TABLE_COLUMNS = (*IDENTITY_COLUMNS, *GEOMETRY_COLUMNS, *PICK_COLUMNS)
 _DECIMALS = {
     **dict.fromkeys(IDENTITY_COLUMNS, 0),
     **dict.fromkeys(POSITION_COLUMNS, 7),
-    **dict.fromkeys(("snr_db", *(f"snr{n}_db" for n in range(2, 10))), 1),
+    "snr_db": 1,
+    **{f"snr{arrival}_db": 1 for arrival in range(2, 10)},
 }
 _ROWS_AT_ONCE = 16_384
 
 
 def table_names(config: Config, names_files: bool, has_holes: bool = False) -> tuple[str, ...]:
     """The columns that a run with this config writes."""
-    return (
-        *TABLE_COLUMNS,
-        *extra_columns(config),
-        *(["file"] * names_files),
-        *HOLE_COLUMNS * has_holes,
-    )
+    names = TABLE_COLUMNS + extra_columns(config)
+    if names_files:
+        names += ("file",)
+    if has_holes:
+        names += HOLE_COLUMNS
+    return names
+
+
+def is_optional_column(name: str) -> bool:
+    """Whether a run writes a column of this name only for some settings or surveys."""
+    is_later_arrival = re.fullmatch(r"time\d_ms|snr\d_db", name) is not None
+    return is_later_arrival or name in ("trough_ms", "peak_ms", "file", *HOLE_COLUMNS)
 
 
 def table_columns(headers: Columns, picks: Picks) -> Columns:
@@ -66,7 +74,7 @@ def csv_text(text: str) -> str:
 
 def hole_columns(headers: Columns, has_holes: bool) -> Columns:
     """The columns that end the table of a survey with buried shots."""
-    return {name: headers[name] for name in HOLE_COLUMNS * has_holes}
+    return {name: headers[name] for name in HOLE_COLUMNS} if has_holes else {}
 
 
 def csv_rows(columns: Columns, file_name: str | None = None, last: Columns | None = None) -> bytes:

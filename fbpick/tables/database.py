@@ -18,6 +18,7 @@ from fbpick.traces.units import LONGEST_OFFSET_M, metres_from
 # No map grid reaches this far; floats that were read as integers do.
 _LARGEST_COORDINATE_M = 1e8
 _PLAN = ("source_x", "source_y", "receiver_x", "receiver_y")
+_LENGTHS = (*GEOMETRY_COLUMNS, "source_depth")
 _SETTINGS: dict[str, Any] = {
     "memory_limit": "700MB",
     "threads": 2,
@@ -57,6 +58,11 @@ class Database:
     def row(self, query: str) -> tuple[Any, ...]:
         """The first row of a result; empty where there is none."""
         return next(iter(self.rows(f"FROM ({query}) LIMIT 1")), ())
+
+    def first(self, query: str) -> dict[str, Any]:
+        """The first row of a result by column name; empty where there is none."""
+        rows = self.blocks(f"FROM ({query}) LIMIT 1").read_all().to_pylist()
+        return rows[0] if rows else {}
 
     def blocks(self, query: str) -> Any:
         """A result as a stream of Arrow batches."""
@@ -107,30 +113,33 @@ def in_one_unit(
     which a stored table may hold, become unknown.
     """
     origin = None
-    length_names = [name for name in names if name in (*GEOMETRY_COLUMNS, "source_depth")]
     for part, table in enumerate(tables):
-        unit, factor = table.config.input.coordinate_unit, table.metres_per_unit / metres_per_unit
+        unit = table.config.input.coordinate_unit
         is_angular = unit not in ("auto", "length")
+        factor = table.metres_per_unit / metres_per_unit
         for block in table.blocks(names):
             if factor != 1 or is_angular:
-                given = as_columns(block.select(length_names))
+                given = as_columns(block.select([name for name in names if name in _LENGTHS]))
                 lengths = {name: column * factor for name, column in given.items()}
                 known = np.flatnonzero(np.isfinite(given["receiver_x"] + given["receiver_y"]))
                 if is_angular and len(known):
-                    origin = origin or (
-                        given["receiver_x"][known[0]],
-                        given["receiver_y"][known[0]],
-                    )
+                    if origin is None:
+                        origin = (given["receiver_x"][known[0]], given["receiver_y"][known[0]])
                     for x, y in (("source_x", "source_y"), ("receiver_x", "receiver_y")):
-                        lengths[x], lengths[y] = np.divide(
-                            metres_from(given[x], given[y], *origin, unit), metres_per_unit
-                        )
-                for name, column in lengths.items():
-                    block = block.set_column(
-                        names.index(name), name, pa.array(column, from_pandas=True)
-                    )
+                        east_m, north_m = metres_from(given[x], given[y], *origin, unit)
+                        lengths[x] = east_m / metres_per_unit
+                        lengths[y] = north_m / metres_per_unit
+                block = with_columns(block, lengths)
             block = _without_absurd_positions(block, metres_per_unit)
             yield block.append_column("part", pa.array(np.full(len(block), part, np.int32)))
+
+
+def with_columns(block: Any, columns: Columns) -> Any:
+    """An Arrow table with some of its columns replaced. NaN becomes null."""
+    for name, column in columns.items():
+        place = block.column_names.index(name)
+        block = block.set_column(place, name, pa.array(column, from_pandas=True))
+    return block
 
 
 def _without_absurd_positions(block: Any, metres_per_unit: float) -> Any:
@@ -140,8 +149,6 @@ def _without_absurd_positions(block: Any, metres_per_unit: float) -> Any:
     apart = np.hypot(plan[2] - plan[0], np.nan_to_num(plan[3] - plan[1]))
     is_absurd = (np.abs(plan) > _LARGEST_COORDINATE_M).any(axis=0)
     is_absurd |= (apart > LONGEST_OFFSET_M) & (apart > 2 * metres_per_unit * abs(given["offset"]))
-    if is_absurd.any():
-        for name in _PLAN:
-            column = pa.array(np.where(is_absurd, np.nan, given[name]), from_pandas=True)
-            block = block.set_column(block.column_names.index(name), name, column)
-    return block
+    if not is_absurd.any():
+        return block
+    return with_columns(block, {name: np.where(is_absurd, np.nan, given[name]) for name in _PLAN})

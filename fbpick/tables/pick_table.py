@@ -1,10 +1,11 @@
-"""Reads picks from CSV, Parquet or trace headers, as one kind of stream."""
+"""Reads picks from text, Parquet, `.sgt` or trace headers, as one kind of stream."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -16,18 +17,26 @@ from fbpick.io.geometry.trace_geometry import has_holes
 from fbpick.io.headers.header_picks import HeaderPicks
 from fbpick.io.readers import DirectReader
 from fbpick.io.source import open_source
-from fbpick.io.text.dialect import sniff
+from fbpick.io.text.dialect import Dialect, sniff
 from fbpick.io.text.text_table import TEXT_COLUMNS, text_blocks
-from fbpick.picks import STATUS_NAMES
-from fbpick.tables.columns import TABLE_COLUMNS, hole_columns, table_columns
+from fbpick.tables.columns import TABLE_COLUMNS, hole_columns, is_optional_column, table_columns
 from fbpick.tables.evidence import Evidence
 from fbpick.tables.parquet import as_arrow
+from fbpick.tables.sgt import read_sgt
+from fbpick.tables.statuses import read_statuses, row_name
+from fbpick.traces.batch import Columns
 from fbpick.traces.units import METRES_PER_UNIT
 
-_NEEDED = (("trace", "time_ms"), ("ffid", "channel", "time_ms"))
-_REMEDY = (
-    "Give a table that `fbpick run` wrote, or one with time_ms and trace, or ffid and channel."
+_NEEDED = (
+    ("trace", "time_ms"),
+    ("ffid", "channel", "time_ms"),
+    ("source_x", "receiver_x", "time_ms"),
 )
+_REMEDY = (
+    "Give a table that `fbpick run` wrote, or one with time_ms and trace, ffid and channel, or "
+    "source_x and receiver_x."
+)
+_TAIL_BYTES = 4096
 
 
 @dataclass(frozen=True)
@@ -47,61 +56,77 @@ class PickTable:
         """The unit of its lengths."""
         return METRES_PER_UNIT.get(self.config.input.length_unit, 1.0)
 
+    def has(self, *names: str) -> bool:
+        """Whether it has all these columns."""
+        return set(names) <= set(self.names)
+
+    def with_units_of(self, config: Config) -> "PickTable":
+        """A table that does not state its units has those of the survey that it is used with."""
+        own = self.config.input
+        if own.length_unit == "auto":
+            own = replace(own, length_unit=config.input.length_unit)
+        if own.coordinate_unit == "auto":
+            own = replace(own, coordinate_unit=config.input.coordinate_unit)
+        return replace(self, config=replace(self.config, input=own))
+
     def require(self, names: Sequence[str], purpose: str) -> None:
         """Refuse a table that lacks some columns."""
         if missing := [name for name in names if name not in self.names]:
+            noun = "columns" if len(missing) > 1 else "column"
             raise InputError(
-                f"{self.path}: {purpose} needs the column{'s' * (len(missing) > 1)} "
-                f"{', '.join(missing)}. Give a table that `fbpick run` wrote."
+                f"{self.path}: {purpose} needs the {noun} {', '.join(missing)}. Give a table that "
+                "`fbpick run` wrote."
             )
 
-    def blocks(self, names: Sequence[str]) -> Iterator[Any]:
+    def blocks(self, names: Sequence[str], is_strict: bool = False) -> Iterator[Any]:
         """Arrow tables with just these columns; those that the file lacks are null.
 
-        Without a status column, each time counts as good. A rejected row has no pick.
+        `time_ms`, `status` and `stated` are as `Statuses` has them. A time with the status none
+        counts as no pick, or is refused if `is_strict`.
         """
-        rows = 0
-        for block in self._read([*dict.fromkeys([*names, *IDENTITY_COLUMNS, "time_ms", "status"])]):
-            if len(block):
-                rows += len(block)
-                block = self._without_rejected_picks(block)
-                yield pa.table({name: self._column(block, name) for name in names})
-        if not rows:
-            raise InputError(f"{self.path}: it has a header but no rows. {_REMEDY}")
+        wanted = list(dict.fromkeys([*names, *IDENTITY_COLUMNS, "time_ms", "status"]))
+        is_empty = True
+        for block in self._read([name for name in wanted if name != "stated"]):
+            if not len(block):
+                continue
+            is_empty = False
+            time_ms = self._column(block, "time_ms")
+            statuses = read_statuses(self.path, self._column(block, "status"), time_ms)
+            if is_strict:
+                self._refuse(
+                    block, pc.and_(pc.is_valid(time_ms), pc.equal(statuses.stated, "none"))
+                )
+            columns = statuses._asdict()
+            for name in set(names) - set(columns):
+                columns[name] = self._column(block, name)
+            yield pa.table({name: columns[name] for name in names})
+        if is_empty:
+            raise InputError(f"{self.path}: it has a header but no rows, so no picks. {_REMEDY}")
 
-    def blocks_as_stated(self, names: Sequence[str]) -> Iterator[Any]:
-        """As `blocks`, with a last column `status` that is the file's own text, unchecked."""
-        for block in self._read([*dict.fromkeys([*names, "status"])]):
-            columns = {name: self._column(block, name) for name in names}
-            stated = block["status"] if "status" in block.column_names else pa.nulls(len(block))
-            yield pa.table({**columns, "status": pc.cast(stated, pa.string())})
+    def whole(self) -> Columns:
+        """The usual columns and the optional ones that it has. Empty cells are NaN or empty text."""
+        optional = [name for name in self.names if is_optional_column(name)]
+        rows = pa.concat_tables(self.blocks([*TABLE_COLUMNS, *optional]))
+        columns = {}
+        for name in rows.column_names:
+            if name in TEXT_COLUMNS:
+                columns[name] = pc.fill_null(rows[name], "").to_numpy()
+            else:
+                columns[name] = np.array(rows[name])
+        return columns
 
-    def _without_rejected_picks(self, block: Any) -> Any:
-        """Give the rows that a person rejected no time, and the status none."""
-        if not {"status", "time_ms"} <= set(block.column_names):
-            return block
-        stated = pc.unique(block["status"]).to_pylist()
-        spellings = [text for text in stated if str(text).strip().lower() == "rejected"]
-        if not spellings:
-            return block
-        status = pc.cast(block["status"], pa.string())
-        is_rejected = pc.is_in(status, pa.array(spellings))
-        time_ms = pc.if_else(is_rejected, None, self._column(block, "time_ms"))
-        block = block.drop_columns(["status", "time_ms"]).append_column("time_ms", time_ms)
-        return block.append_column("status", pc.if_else(is_rejected, "none", status))
+    def _refuse(self, block: Any, has_time_but_no_pick: Any) -> None:
+        if rows := block.filter(has_time_but_no_pick)[:1]:
+            row = {name: self._column(rows, name)[0].as_py() for name in IDENTITY_COLUMNS}
+            raise InputError(
+                f"{self.path}: {row_name(row)} has a time, but the status none. Empty the time, or "
+                "change the status to good."
+            )
 
     def _column(self, block: Any, name: str) -> Any:
-        kind = (
-            pa.string()
-            if name in TEXT_COLUMNS
-            else pa.int64()
-            if name in IDENTITY_COLUMNS
-            else pa.float64()
-        )
+        kind = _type_of(name)
         if name not in block.column_names:
-            if name == "status":
-                return pc.if_else(pc.is_valid(self._column(block, "time_ms")), "good", "none")
-            return pa.nulls(len(block), kind)
+            return pa.chunked_array([pa.nulls(len(block), kind)])
         try:
             column = pc.cast(block[name], kind)
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
@@ -110,16 +135,21 @@ class PickTable:
             ) from None
         if kind == pa.float64():
             return pc.if_else(pc.is_finite(column), column, None)
-        if name == "status" and not set(pc.unique(column).to_pylist()) <= set(STATUS_NAMES):
-            column = pc.utf8_lower(pc.utf8_trim_whitespace(column))
-            if odd := set(pc.unique(column).to_pylist()) - set(STATUS_NAMES):
-                raise InputError(
-                    f"{self.path}: a row has the status {odd.pop()!r}, not one of "
-                    f"{', '.join(STATUS_NAMES)}. Correct it, or pick again if the file is cut."
-                )
         if name == "file":  # CSV puts ./ before a name that a spreadsheet would run as a formula
             return pc.replace_substring_regex(column, r"^\./", "")
         return pc.ascii_lower(column) if name == "flags" else column
+
+
+def _type_of(name: str) -> Any:
+    if name in TEXT_COLUMNS:
+        return pa.string()
+    return pa.int64() if name in IDENTITY_COLUMNS else pa.float64()
+
+
+def table_of(path: Path, columns: Columns, config: Config) -> PickTable:
+    """Columns in memory as a table."""
+    rows = pa.table(columns)
+    return PickTable(path, tuple(columns), config, lambda _: iter([rows]))
 
 
 def stored_name(path: Path) -> str:
@@ -128,7 +158,7 @@ def stored_name(path: Path) -> str:
 
 
 def open_picks(path: Path, config: Config) -> PickTable:
-    """Tell the file's kind by its content."""
+    """Read a file with these settings. Commands call `open_table`, which finds the settings."""
     if path.is_dir():
         raise InputError(
             f"{path}: this is a folder. Give the table of picks that `fbpick run` wrote."
@@ -138,15 +168,38 @@ def open_picks(path: Path, config: Config) -> PickTable:
             head = file.read(4096)
     except OSError as error:
         raise unreadable(path, error) from None
+    if path.suffix.lower() == ".sgt":
+        in_metres = replace(config.input, length_unit="m", coordinate_unit="length")
+        return table_of(path, read_sgt(path).columns(), replace(config, input=in_metres))
     if head.startswith(b"PAR1"):
         return _parquet(path, config)
     is_binary = "\0" in head.decode(detect_encoding(head), errors="replace")
     if is_binary and path.suffix.lower() not in (".csv", ".xlsx", ".xls"):
         return _headers(path, config)
+    return _text(path, config)
+
+
+def _text(path: Path, config: Config) -> PickTable:
     dialect = sniff(path, _NEEDED, _REMEDY)
+    _refuse_if_cut(dialect)
     if config.input.length_unit == "auto" and dialect.length_unit:
         config = replace(config, input=replace(config.input, length_unit=dialect.length_unit))
-    return PickTable(path, dialect.names, config, lambda names: text_blocks(dialect, names))
+    unit = config.input.length_unit
+    return PickTable(path, dialect.names, config, lambda names: text_blocks(dialect, names, unit))
+
+
+def _refuse_if_cut(dialect: Dialect) -> None:
+    """A run's table that ends within a row could give a part of a time, as a good pick."""
+    if dialect.names[: len(TABLE_COLUMNS)] != TABLE_COLUMNS or dialect.encoding != "utf-8-sig":
+        return
+    with dialect.path.open("rb") as file:
+        file.seek(max(dialect.path.stat().st_size - _TAIL_BYTES, 0))
+        last_line = file.read().replace(b"\r", b"\n").rpartition(b"\n")[2]
+    cells = last_line.split(dialect.separator.encode())
+    if cells[0].isdigit() and len(cells) < len(TABLE_COLUMNS) and not cells[-1].isalpha():
+        raise InputError(
+            f"{dialect.path}: the file is cut within its last row. Copy or pick again."
+        )
 
 
 def _parquet(path: Path, config: Config) -> PickTable:
@@ -178,10 +231,8 @@ def _parquet(path: Path, config: Config) -> PickTable:
 
 def _headers(path: Path, config: Config) -> PickTable:
     source = open_source(path, config.input)
-    codec, reader = (
-        HeaderPicks(source.layout, config.output),
-        DirectReader(source.layout, source.settings),
-    )
+    codec = HeaderPicks(source.layout, config.output)
+    reader = DirectReader(source.layout, source.settings)
 
     def check(start: int, stop: int) -> Any:
         if source.layout.container != "seg2":
@@ -199,11 +250,11 @@ def _headers(path: Path, config: Config) -> PickTable:
     def read(names: Sequence[str]) -> Iterator[Any]:
         for batch in source.batches():
             first = int(batch.headers["trace"][0])
-            yield as_arrow(
-                table_columns(batch.headers, codec.unpack(check(first, first + len(batch))))
-                | hole_columns(batch.headers, True)
-            )
+            picks = codec.unpack(check(first, first + len(batch)))
+            yield as_arrow(table_columns(batch.headers, picks) | hole_columns(batch.headers, True))
 
     check(0, min(source.layout.traces, 1000))
-    names = TABLE_COLUMNS + HOLE_COLUMNS * has_holes(source.settings)
+    names: tuple[str, ...] = TABLE_COLUMNS
+    if has_holes(source.settings):
+        names += HOLE_COLUMNS
     return PickTable(path, names, replace(config, input=source.settings), read, True)

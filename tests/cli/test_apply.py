@@ -73,8 +73,8 @@ def test_typed_picks_replace_foreign_bytes_only_with_leave_and_can_be_restored()
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("trace,time_ms\n96,10", "fits no trace"),
-        ("ffid,channel,time_ms\n77777,1,10", "fits no trace"),
+        ("trace,time_ms\n96,10", "matches no trace"),
+        ("ffid,channel,time_ms\n77777,1,10", "matches no trace"),
         ("ffid,channel,time_ms\n,1,10", "names no trace"),
         ("trace,channel,time_ms\n0,2,10", "has channel 2"),
         ("trace,receiver_x,time_ms\n0,123456,10", "has receiver_x"),

@@ -150,7 +150,7 @@ def test_a_reference_from_the_page_is_drawn_by_trace_where_channels_repeat():
     row = f"3,{words[9][3]},1,60"
     Path("page.csv").write_text(f"file,trace,ffid,channel,time_ms\na.sgy,{row}\n")
     Path("typed.csv").write_text(f"trace,ffid,channel,time_ms\n{row}\n")
-    Path("other.csv").write_text(f"file,trace,ffid,channel,time_ms\nb.sgy,{row}\n")
+    Path("other.csv").write_text(f"file,trace,ffid,channel,time_ms\nb.sgy,{row}\na.sgy,95,,,60\n")
     for name in ("page", "typed", "other"):
         said = fbpick("plot", "a.sgy", "--reference", f"{name}.csv", "-o", f"{name}.png").stderr
         assert ("no reference pick is drawn" in said) == (name == "other")

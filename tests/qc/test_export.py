@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import numpy as np
@@ -87,4 +88,30 @@ def test_a_shot_to_skip_must_exist():
     assert (
         "no FFID 600"
         in fbpick("export", "p.csv", "-o", "b.txt", "--skip-ffid", 600, status=1).stderr
+    )
+
+
+def test_a_bent_line_is_remarked_on_and_can_be_measured_along_itself():
+    def place(distance):
+        past = max(distance - 24, 0)
+        return f"{1000 + distance - past + past * np.cos(0.35):.3f},{1000 + past * np.sin(0.35):.3f},50"
+
+    rows = [
+        f"{ffid},{channel},{place(source)},{place(2 * channel)},{abs(2 * channel - source)},1,good\n"
+        for ffid, source in enumerate((-3, 11, 49))
+        for channel in range(24)
+    ]
+    Path("p.csv").write_text(HEAD + "".join(rows))
+    offer = "add --along-line, which changes no offset by more than 1.6%"
+    assert offer in fbpick("export", "p.csv", "-o", "a.sgt").stderr
+    assert offer in fbpick("export", "p.csv", "-o", "a.vs", status=1).stderr
+    lines = exported("a.sgt", "--along-line", rows="".join(rows)).splitlines()
+    assert lines[1] == "#x z"
+    distances = np.loadtxt(lines[2:29])[:, 0] - 3
+    np.testing.assert_allclose(distances, sorted([-3, 11, 49, *range(0, 48, 2)]), atol=0.005)
+    compared = fbpick("compare", "p.csv", "a.sgt", "--tolerance-ms", 0, "--json")
+    assert json.loads(compared.stdout)["good"]["hit_rates"]["0"]["value"] == 1
+    assert json.loads(compared.stdout)["good"]["references"] == 72
+    assert exported("a.vs", "--along-line", rows="".join(rows)).startswith(
+        "1996 0 3.000000\n0 3 2.0"
     )

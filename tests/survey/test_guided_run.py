@@ -12,8 +12,9 @@ from fbpick.examples import synthetic
 from fbpick.io import source
 from fbpick.picking.guide import habit
 from fbpick.survey.guide import guidance
-from fbpick.survey.guide.table import read_guide
+from fbpick.survey.guide.table import guiding_rows
 from fbpick.survey.workers import schedule
+from fbpick.tables.opening import open_table
 from tests.support import TABLE_FORMS, read_table
 from tests.support import fbpick as command
 
@@ -99,9 +100,9 @@ def test_any_form_of_the_guide_gives_the_same_picks(wanted):
     ("text", "message"),
     [
         ("trace,time_ms\n240,50", "trace 240 matches no trace"),
-        ("ffid,channel,time_ms\n99,1,50", "ffid 99, channel 1 matches no trace"),
+        ("ffid,channel,time_ms\n99,1,50", "FFID 99, channel 1 matches no trace"),
         ("trace,channel,time_ms\n3,30,50", "matches no trace"),
-        ("file,trace,time_ms\nother.sgy,3,50", "not among the inputs"),
+        ("file,trace,time_ms\ns.sgy,2,50\nother.sgy,3,50", "not among the inputs"),
         ("trace,time_ms\n,50", "names no trace"),
         ("trace,time_ms\n3,5000", "outside the record"),
         ("trace,time_ms\n3,50\n4,50\n3,51", "trace 3 conflicts"),
@@ -125,7 +126,8 @@ def test_bad_rows_are_refused(text, message):
 def test_a_manual_pick_in_doubt_does_not_guide(caplog):
     rows = ("1,40,doubtful,", "2,45,good,manual", "3,50,doubtful,manual", "4,,none,manual")
     Path("mine.csv").write_text("\n".join(["trace,time_ms,status,flags", *rows, ""]))
-    assert read_guide(Path("mine.csv"), fbpick.load_config(None))["trace"].tolist() == [2, 4]
+    (rows,) = guiding_rows(open_table(Path("mine.csv")))
+    assert rows["trace"].to_pylist() == [2, 4]
     assert "1 doubtful or interpolated rows do not guide" in caplog.text
 
 

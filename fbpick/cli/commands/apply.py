@@ -54,28 +54,21 @@ def apply(
     fbpick apply corrections.csv picked.sgy --in-place
     fbpick apply statics.csv survey.sgy -o out.sgy
     """
-    from fbpick.config.load import parse_assignments
-    from fbpick.survey.apply.picks import apply_picks
+    from fbpick.survey.apply.picks import AppliedPicks
     from fbpick.survey.apply.settings import settings_for
+    from fbpick.survey.apply.table import apply_request
     from fbpick.survey.apply.write import Request
-    from fbpick.tables.statics_table import is_statics_table
 
     options.refuse_two_targets(output, in_place)
     if output is None and not in_place:
         raise ConfigError("say where to write: -o picked.sgy for a copy, or --in-place.")
-    config = settings_for(table, survey, config_source, parse_assignments(assignments))
+    changes = options.chosen_changes(config_source, assignments)
+    config = settings_for(table, survey, changes)
     with progress_bar(survey.name) as report:
-        request = Request(table, survey, output, config, overwrite, same_survey, report)
-        result: AppliedPicks | AppliedStatics
-        if is_statics_table(table):
-            from fbpick.survey.apply.statics import apply_statics  # it loads SciPy
-
-            result = apply_statics(request)
-            text = _describe_statics(result)
-        else:
-            result = apply_picks(request)
-            text = _describe_picks(result)
-    say(f"{table} -> {request.target}\n{text}")
+        request = Request(table, survey, output, config, overwrite, same_survey, report, changes)
+        result = apply_request(request)
+    say(f"{table} -> {request.target}")
+    say(_describe_picks(result) if isinstance(result, AppliedPicks) else _describe_statics(result))
     if as_json:
         names = {"table": str(table), "input": str(survey), "output": str(request.target)}
         print_json(names | asdict(result))

@@ -7,7 +7,7 @@ import click
 
 from fbpick.cli import options
 from fbpick.cli.printing import print_json
-from fbpick.cli.tables import open_beside
+from fbpick.cli.tables import open_table
 
 
 @click.command(short_help="Score picks against reference picks.")
@@ -43,19 +43,15 @@ def compare(
 ) -> None:
     """Give hit rates, bias, mean absolute error and coverage, with confidence intervals.
 
-    REFERENCE needs the column time_ms, and trace (from 0) or ffid and channel. It may also be a
-    .sgt file, or a SEG-Y file with picks in its headers. A reference pick
-    with no pick to match is a miss. For a filled-in `fbpick sample`, this also estimates the
+    REFERENCE needs the column time_ms, and trace (from 0), ffid and channel, or source_x and
+    receiver_x. It may also be a .sgt file, or a SEG-Y file with picks in its headers. A reference
+    pick with no pick to match is a miss. For a filled-in `fbpick sample`, this also estimates the
     survey's error rate.
     """
     from fbpick.qc.compare import compare as score
-    from fbpick.qc.sgt_reference import sgt_reference
 
-    table = open_beside(picks, reference, config_source, assignments)
-    if reference.suffix.lower() == ".sgt":
-        references = sgt_reference(reference, table)
-    else:
-        references = open_beside(reference, picks, config_source, assignments)
+    table = open_table(picks, config_source, assignments, beside=reference)
+    references = open_table(reference, config_source, assignments, beside=picks)
     found = score(table, references, by, sorted(set(tolerances_ms)), confidence)
     if as_json:
         print_json(found)

@@ -40,6 +40,9 @@ _STATUSES = ("good", "doubtful", "interpolated")
 @click.option(
     "--skip-ffid", "skipped", multiple=True, metavar="LIST", help="Shots to leave out, as in 6,8-9."
 )
+@click.option(
+    "--along-line", is_flag=True, help="Write a bent line in 2D, by distance along its receivers."
+)
 @options.config_options
 @options.overwrite_option
 def export(
@@ -48,6 +51,7 @@ def export(
     layout: str | None,
     statuses: tuple[str, ...],
     skipped: tuple[str, ...],
+    along_line: bool,
     config_source: str | None,
     assignments: tuple[str, ...],
     overwrite: bool,
@@ -60,6 +64,7 @@ def export(
     fbpick export line.picks.csv -o line.sgt --status good
     """
     from fbpick.io.atomic import atomic_path, claim
+    from fbpick.qc.export import Choice
     from fbpick.qc.export import export as write
 
     layout = layout or _LAYOUTS.get(output.suffix.lower())
@@ -68,11 +73,13 @@ def export(
     kept = [name.strip().lower() for text in statuses for name in text.split(",")]
     if not set(kept) <= set(_STATUSES):
         raise ConfigError(f"--status takes any of {', '.join(_STATUSES)}, separated by commas.")
-    ffids = options.parse_ffids(skipped)
+    if along_line and layout == "seismicpro":
+        raise ConfigError("--along-line is for .sgt and .vs files. SeismicPro's has no positions.")
+    choice = Choice(kept, options.parse_ffids(skipped))
     claim(output, overwrite, *picks)
     tables = [open_table(path, config_source, assignments) for path in picks]
     for table in tables:
         warn_of_guessed_units(table)
     with atomic_path(output) as working:
-        count = write(tables, layout, kept, ffids, working)
+        count = write(tables, layout, choice, along_line, working)
     say(f"{', '.join(map(str, picks))} -> {output}: {count:,} picks")

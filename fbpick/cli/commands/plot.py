@@ -7,7 +7,7 @@ import click
 
 from fbpick.cli import options
 from fbpick.cli.printing import counted, say
-from fbpick.cli.tables import open_beside
+from fbpick.cli.tables import open_table
 from fbpick.errors import ConfigError, InputError
 
 
@@ -93,10 +93,9 @@ def plot(
     from fbpick.io.atomic import claim
     from fbpick.qc import style
     from fbpick.qc.gather_plot import View
-    from fbpick.qc.sgt_reference import sgt_reference
     from fbpick.review.find import find_ffids, open_picked, worst_places
     from fbpick.review.picking_page import write_gather_page
-    from fbpick.review.pictures import gather_figures, trace_table
+    from fbpick.review.pictures import gather_figures
     from fbpick.survey.survey import open_survey
 
     if picks and like:
@@ -104,38 +103,36 @@ def plot(
     if worst and not picks:
         raise ConfigError("--worst needs --picks, the table that `fbpick run` wrote.")
     wanted = options.parse_ffids(ffids)
-    if (
-        view["time_range_ms"]
-        and not -1e12 < view["time_range_ms"][0] < view["time_range_ms"][1] < 1e12
-    ):
+    range_ms = view["time_range_ms"]
+    if range_ms and not -1e12 < range_ms[0] < range_ms[1] < 1e12:
         raise ConfigError("--time takes two rising times in ms, as in --time 0 200.")
     style.check_picture_name(output, sum(map(len, wanted)) + len(traces) + (worst or 0))
     claim(output, overwrite, survey, picks, reference)
-    table = open_beside(picks, reference, config_source, assignments) if picks else None
+    table = open_table(picks, config_source, assignments, beside=reference) if picks else None
     config = table.config if table else options.chosen_config(config_source, assignments, like)
     opened = open_picked(survey, table) if table else open_survey(survey, config)
     opened.log_warnings()
     found = find_ffids(opened, sorted({ffid for span in wanted for ffid in span}))
     for span in wanted:
         if not any(ffid in found for ffid in span):
-            named = f"{span[0]}" + f" to {span[-1]}" * (len(span) > 1)
+            named = f"{span[0]} to {span[-1]}" if len(span) > 1 else f"{span[0]}"
             raise InputError(
                 f"{survey}: it has no FFID {named}. `fbpick inspect` shows their range."
             )
     if max(traces, default=0) >= opened.traces:
         raise InputError(f"{survey}: it has only {opened.traces:,} traces. Give a lower --trace.")
     places = [found[ffid] for span in wanted for ffid in span if ffid in found]
-    places += [opened.place_of(trace) for trace in traces or [0] * (not places and not worst)]
+    places += [opened.place_of(trace) for trace in traces]
+    if not places and not worst:
+        places = [opened.place_of(0)]
     chosen = worst_places(opened, table, worst) if table and worst else []
     chosen += [(place, "") for place in places]
     references = None
-    if reference and reference.suffix.lower() == ".sgt":
-        references = sgt_reference(reference, table or trace_table(opened, config))
-    elif reference:
-        references = open_beside(reference, picks, config_source, assignments)
-    drawn = (opened, chosen, config, View(**view), table, references)
+    if reference:
+        references = open_table(reference, config_source, assignments, beside=picks)
     if output.suffix.lower() == ".html":
-        write_gather_page(output, *drawn)
+        write_gather_page(output, opened, chosen, config, View(**view), table, references)
     else:
-        style.save_figures(gather_figures(*drawn), output)
+        figures = gather_figures(opened, chosen, config, View(**view), table, references)
+        style.save_figures(figures, output)
     say(f"{survey} -> {output}: {counted(len(chosen), 'gather')}")

@@ -89,13 +89,16 @@ def run(
     """
     from fbpick.config.load import parse_assignments
     from fbpick.survey.output.naming import make_folder, output_paths
+    from fbpick.survey.record import missing_options
     from fbpick.survey.run import RunOptions, run_survey
     from fbpick.survey.workers.cluster import connected
 
     options.refuse_two_targets(output, in_place)
     config = options.chosen_config(config_source, assignments, like)
     if config_source:
-        _warn_of_missing_options(Path(config_source), how)
+        has_second_pass = how["passes"] == 2 or bool(how["prior"])
+        for warning in missing_options(Path(config_source), bool(how["guide"]), has_second_pass):
+            say(f"Warning: {warning}")
     given = [pipes.STDIN if name == "-" else Path(name) for name in inputs]
     paths = list({os.path.abspath(path): path for path in given}.values())  # noqa: PTH100
     to_stdout = output in ("-", pipes.STDOUT.as_posix())
@@ -108,7 +111,6 @@ def run(
     how["fixed"] = assigned & {
         f"{name}.{key}" for name, table in vars(config).items() for key in vars(table)
     }
-    how["checks_polarity"] = like is not None and "pick.polarity" not in assigned
     if config.pick.method == "coherent":
         share_compiling(how["threads"])
     if how["guide"] and len(paths) > 1:
@@ -161,40 +163,30 @@ def _shared_guidance(
     return guide_inputs(table, paths, config, fixed)
 
 
-def _warn_of_missing_options(config: Path, how: dict[str, Any]) -> None:
-    """A run record holds the settings of its run, but not its second pass or its guide picks."""
-    from fbpick.config.load import find_config, read_toml
-
-    run = read_toml(find_config(config)).get("run", {}) if config.is_file() else {}
-    if "guide" in run and not how["guide"]:
-        say(f"Warning: {config} is of a guided run. To keep its manual picks, add --guide.")
-    if run.get("passes") == 2 and how["passes"] == 1 and not how["prior"]:
-        say(
-            f"Warning: {config} is of a run in two passes. To repeat it, add --passes 2 or --prior."
-        )
-
-
 def describe(summary: "Summary") -> str:
     """A run's summary for a person."""
     if summary.resumed_traces == summary.traces:
         pace = "already picked"
     else:
         pace = f"{summary.seconds:.1f} s, {summary.traces_per_second:,.0f} traces/s"
-        pace += f" after resuming at {summary.resumed_traces:,}" * bool(summary.resumed_traces)
+        if summary.resumed_traces:
+            pace += f" after resuming at {summary.resumed_traces:,}"
     shares = (f"{name} {count / summary.traces:.1%}" for name, count in summary.status.items())
     chosen = (
         f"{key.split('.')[1]} {brief(value)}"
         for key, value in summary.parameters.items()
         if key != "pick.shift_ms"
     )
-    lobe = lobe_of(summary.parameters.get)
-    return (
-        f"{summary.input} -> {summary.output}\n"
-        f"  {counted(summary.traces, 'trace')} in {counted(summary.gathers, 'gather')}; "
-        f"{pace}\n"
-        f"  {', '.join(shares)}\n  {', '.join(chosen)}\n"
-        f"  picks follow {lobe}"
-    ) + "".join(f"\n  {line}" for line in (*_pass_lines(summary), *_close_call_lines(summary)))
+    lines = [
+        f"{summary.input} -> {summary.output}",
+        f"{counted(summary.traces, 'trace')} in {counted(summary.gathers, 'gather')}; {pace}",
+        ", ".join(shares),
+    ]
+    lines.append(", ".join(chosen))
+    lines.append(f"picks follow {lobe_of(summary.parameters.get)}")
+    lines += _pass_lines(summary)
+    lines += _close_call_lines(summary)
+    return "\n  ".join(lines)
 
 
 def _pass_lines(summary: "Summary") -> list[str]:

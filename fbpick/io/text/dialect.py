@@ -5,41 +5,28 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from fbpick.config.encoding import detect_encoding
 from fbpick.errors import InputError, unreadable
+from fbpick.io.text.bare import possible_headings
+from fbpick.io.text.headings import METRES, MILLISECONDS, Heading, read_headings, unit_named
 
 _HEAD_BYTES = 1 << 18
 _MOST_TITLE_LINES = 100
 _SEPARATORS = (",", ";", "\t", "|", " ")
-_ALIASES = {
-    "trace": ("trace_index",),
-    "ffid": ("shot", "record", "field_record", "fieldrecord", "fldr"),
-    "channel": ("chan", "ch", "tracf"),
-    "time_ms": ("pick_ms", "fb_ms", "first_break_ms"),
-    "source_x": ("sx", "shot_x", "src_x", "sou_x", "sourcex"),
-    "source_y": ("sy", "shot_y", "src_y", "sou_y", "sourcey"),
-    "source_z": ("sz", "shot_z", "src_z", "sou_z", "sourcez", "selev", "source_elevation"),
-    "receiver_x": ("gx", "rx", "rec_x", "group_x", "groupx", "receiverx"),
-    "receiver_y": ("gy", "ry", "rec_y", "group_y", "groupy", "receivery"),
-    "receiver_z": ("gz", "rz", "rec_z", "receiverz", "gelev", "receiver_elevation"),
-}
-_NAMES = {alias: name for name, aliases in _ALIASES.items() for alias in aliases}
-_LENGTH_UNITS = {
-    **dict.fromkeys(("m", "metre", "metres", "meter", "meters", "masl"), "m"),
-    **dict.fromkeys(("ft", "foot", "feet"), "ft"),
-}
-_MILLISECONDS = ("ms", "msec", "millisecond", "milliseconds")
-_OTHER_TIMES = ("s", "sec", "second", "seconds", "us", "usec", "\u00b5s", "\u03bcs", "samples")
-_UNITS = {*_LENGTH_UNITS, *_MILLISECONDS, *_OTHER_TIMES, "db", "deg", "degrees"}
 _THOUSANDS = r"[+-]?[1-9]\d{{0,2}}({0}\d{{3}})+"
+_BARE_NUMBER = re.compile(r"[-+]?(\d{1,15}([.,]\d*)?|[.,]\d+)([eE][-+]?\d\d?)?")
 
 
 @dataclass(frozen=True)
 class Dialect:
-    """`names` are the header's cells in fbpick's spelling; `header_line` counts from 1.
+    """`names` are the header's cells in fbpick's spelling.
 
-    A row of units under the names is the header's last line, and may give `length_unit`.
+    `header_line` is the header's last line, counted from 1, which may be a row of units. It is 0
+    in a table with no header.
     """
 
     path: Path
@@ -48,7 +35,22 @@ class Dialect:
     header_line: int
     names: tuple[str, ...]
     decimal_marks: dict[str, str]  # by column: a sheet filled in by hand may mix them
-    length_unit: str = ""
+    units: dict[str, str]  # by column, for the times and lengths whose unit is stated
+
+    @property
+    def length_unit(self) -> str:
+        """`m` or `ft`, after the first length whose unit is stated; empty if there is none."""
+        for unit in self.units.values():
+            if unit in METRES:
+                return "ft" if unit in ("ft", "yd") else "m"
+        return ""
+
+    def factor(self, name: str, length_unit: str) -> float:
+        """What turns a column's times into ms, or its lengths into `length_unit` if that is one."""
+        unit = self.units.get(name, "")
+        if unit in METRES and length_unit in METRES:
+            return METRES[unit] / METRES[length_unit]
+        return MILLISECONDS.get(unit, 1.0)
 
     def rows(self, lines: Sequence[str]) -> list[list[str]]:
         """Lines as lists of cells."""
@@ -67,8 +69,42 @@ class Dialect:
         return float(f"{whole}.{rest}" if mark else whole)
 
 
+class _Header(NamedTuple):
+    separator: str
+    last_line: int
+    headings: list[Heading]
+
+
 def sniff(path: Path, needed: Sequence[Sequence[str]], remedy: str) -> Dialect:
-    """Find the header row that has all the names of one of the `needed` sets."""
+    """Find the header row that has all the names of one of the `needed` sets.
+
+    A table of bare numbers needs no header row if they can be read in only one such way. `remedy`
+    ends the message of a refusal.
+    """
+    encoding, lines = _first_lines(path)
+    if not "".join(lines).strip():
+        raise InputError(f"{path}: the file is empty. {remedy}")
+    header = _header_row(lines, needed) or _implied_header(path, lines, needed)
+    if header is None:
+        first = next(line for line in lines if line.strip())[:80]
+        sets = ", or ".join(" + ".join(wanted) for wanted in needed)
+        raise InputError(
+            f"{path}: no header row has the columns {sets}. It begins {first!r}. {remedy}"
+        )
+    names = tuple(heading.name for heading in header.headings)
+    body = _rows(lines[header.last_line :], header.separator)
+    usual_mark = _decimal_mark([cell for row in body for cell in row], header.separator)
+    marks = {}
+    for column, name in enumerate(names):
+        marks[name] = (
+            _evident_mark([row[column] for row in body if column < len(row)]) or usual_mark
+        )
+    units = _stated_units(path, header.headings)
+    return Dialect(path, encoding, header.separator, header.last_line, names, marks, units)
+
+
+def _first_lines(path: Path) -> tuple[str, list[str]]:
+    """The file's encoding, and the whole lines at its start."""
     try:
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES)
@@ -77,56 +113,105 @@ def sniff(path: Path, needed: Sequence[Sequence[str]], remedy: str) -> Dialect:
     if head.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: this is a spreadsheet or an archive. Save the table as CSV.")
     encoding = detect_encoding(head)
-    lines = re.split("\r\n|\r|\n", head.decode(encoding, errors="replace"))
-    if not "".join(lines).strip():
-        raise InputError(f"{path}: the file is empty. {remedy}")
+    lines = re.split("\r\n|\r|\n", head.decode(encoding, errors="replace").rstrip("\x1a"))
+    if len(head) == _HEAD_BYTES and len(lines) > 1:
+        lines.pop()
+    return encoding, lines
+
+
+def _has_needed(headings: Sequence[Heading], needed: Sequence[Sequence[str]]) -> bool:
+    names = {heading.name for heading in headings}
+    return any(set(wanted) <= names for wanted in needed)
+
+
+def _header_row(lines: list[str], needed: Sequence[Sequence[str]]) -> _Header | None:
     for number, line in enumerate(lines[:_MOST_TITLE_LINES], 1):
         for separator in _SEPARATORS:
-            names = tuple(_plain_name(cell) for row in _rows([line], separator) for cell in row)
-            if any(set(wanted) <= set(names) for wanted in needed):
-                body = _rows(lines[number : -1 if len(head) == _HEAD_BYTES else None], separator)
-                columns = {
-                    name: [row[i] for row in body if i < len(row)] for i, name in enumerate(names)
-                }
-                usual = _decimal_mark([cell for row in body for cell in row], separator)
-                marks = {name: _evident_mark(cells) or usual for name, cells in columns.items()}
-                skipped, unit = _units_row(path, names, body)
-                return Dialect(path, encoding, separator, number + skipped, names, marks, unit)
-    first = next(line for line in lines if line.strip())[:80]
-    sets = ", or ".join(" + ".join(wanted) for wanted in needed)
-    raise InputError(f"{path}: no header row has the columns {sets}. It begins {first!r}. {remedy}")
+            skipped, units_row = _units_row(lines[number : number + _MOST_TITLE_LINES], separator)
+            headings = read_headings(_header_cells(line, separator), units_row)
+            if _has_needed(headings, needed):
+                return _Header(separator, number + skipped, headings)
+    return None
 
 
-def _units_row(path: Path, names: Sequence[str], body: list[list[str]]) -> tuple[int, str]:
-    """How many lines a row of units adds to the header, and the unit that it gives lengths."""
-    count, row = next(((n, row) for n, row in enumerate(body, 1) if "".join(row).strip()), (0, []))
-    cells = [cell.strip(" \t()[]{}.").lower() for cell in row]
-    if _numbers(row) or not _UNITS & set(cells):
-        return 0, ""
-    units = dict(zip(names, cells, strict=False))
-    for name, unit in units.items():
-        if name.endswith("_ms") and unit in _OTHER_TIMES:
+def _header_cells(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        # Neither the mark in `# x z` nor the unit in `x (ft)` is a column.
+        line = re.sub(r"^\s*#+", "", line)
+        line = re.sub(r"(?<=\w)\s+(?=[(\[]\w+[)\]])", "", line)
+    return [cell for row in _rows([line], separator) for cell in row]
+
+
+def _units_row(lines: list[str], separator: str) -> tuple[int, list[str]]:
+    """How many of the lines under a header a row of units takes, and its cells."""
+    for count, line in enumerate(lines, 1):
+        plain = re.sub(r"^\s*#\s+", "", line)
+        cells = [cell for row in _rows([plain], separator) for cell in row]
+        if not "".join(cells).strip():
+            continue
+        is_remark = plain != line and not all(map(unit_named, cells))
+        if not is_remark and any(map(unit_named, cells)) and not _numbers(cells):
+            return count, cells
+        break
+    return 0, []
+
+
+def _implied_header(
+    path: Path, lines: list[str], needed: Sequence[Sequence[str]]
+) -> _Header | None:
+    """The one reading of a table that has only numbers and remarks."""
+    remarks = [line for line in lines if line.lstrip().startswith("#")]
+    data = [line for line in lines if line.strip() and not line.lstrip().startswith("#")]
+    for separator in _SEPARATORS:
+        rows = [[cell.strip() for cell in row] for row in _rows(data, separator)]
+        rows = [row for row in rows if any(row)]
+        widths = {len(row) for row in rows}
+        if len(widths) != 1 or not all(_BARE_NUMBER.fullmatch(c) for row in rows for c in row):
+            continue
+        # A remark with a word for each column may be a header that says something else.
+        if any(len(_header_cells(remark, separator)) in widths for remark in remarks):
+            continue
+        cells = np.array(rows)
+        values = np.char.replace(cells, ",", ".").astype(float)
+        is_whole = np.array([all(map(str.isdigit, column)) for column in cells.T])
+        possible = possible_headings(values, is_whole)
+        readings = [headings for headings in possible if _has_needed(headings, needed)]
+        if len(readings) > 1:
+            headers = (separator.join(each.name for each in reading) for reading in readings)
             raise InputError(
-                f"{path}: its row of units gives {name} in {unit}. Convert that column to ms."
+                f"{path}: it has no header row, and its numbers can be read in two ways. Begin it "
+                f"with the line {' or '.join(map(repr, headers))}."
             )
-    lengths = {_LENGTH_UNITS[unit] for unit in cells if unit in _LENGTH_UNITS}
-    if len(lengths) > 1:
-        raise InputError(f"{path}: its row of units mixes feet and metres. Convert to one of them.")
-    return count, "".join(lengths)
+        if readings:
+            return _Header(separator, 0, readings[0])
+    return None
+
+
+def _stated_units(path: Path, headings: Sequence[Heading]) -> dict[str, str]:
+    units = {}
+    for name, unit, row_unit in headings:
+        if unit and row_unit and unit != row_unit:
+            raise InputError(
+                f"{path}: its row of units gives {name} in {row_unit}, but its heading says {unit}. "
+                f"Convert that column to {unit}, or correct the heading."
+            )
+        if unit or row_unit:
+            units[name] = unit or row_unit
+    return units
 
 
 def _rows(lines: Sequence[str], separator: str) -> list[list[str]]:
+    """Cells keep their spaces, since a file's name may begin with one."""
     if separator == " ":
         lines = [" ".join(line.split()) for line in lines]
+    else:
+        # A quote opens a cell only at its very start.
+        spaced_quote = re.compile(rf'(^|{re.escape(separator)}) +"')
+        lines = [spaced_quote.sub(r'\1"', line) if '"' in line else line for line in lines]
     try:
-        return list(csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t"))
+        return list(csv.reader(lines, delimiter=separator))
     except csv.Error:
         return [line.split(separator) for line in lines]
-
-
-def _plain_name(cell: str) -> str:
-    name = "_".join(re.findall(r"[a-z0-9]+", cell.lower())).removesuffix("_m")
-    return _NAMES.get(name, name)
 
 
 def _numbers(cells: list[str]) -> list[str]:
@@ -150,4 +235,5 @@ def _evident_mark(cells: list[str]) -> str:
 def _decimal_mark(cells: list[str], separator: str) -> str:
     """The file's usual mark; nothing where it leaves open whether 1,234 is over a thousand."""
     marks = set("".join(_numbers(cells))) & set(".,")
-    return _evident_mark(cells) or "," * (marks == {","} and separator != ",")
+    has_only_commas = marks == {","} and separator != ","
+    return _evident_mark(cells) or ("," if has_only_commas else "")

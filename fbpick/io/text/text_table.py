@@ -23,10 +23,11 @@ _NO_VALUE = ("", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "nul
 _ERROR_CELL = re.compile(r"#([A-Z\u00a1\u00bf][^\s,;|a-z]*[!?]|N/[ADB]|NV|GETTING_DATA|##+)")
 
 
-def text_blocks(dialect: Dialect, wanted: Sequence[str]) -> Iterator[Any]:
+def text_blocks(dialect: Dialect, wanted: Sequence[str], length_unit: str = "") -> Iterator[Any]:
     """Arrow tables of the wanted columns that the file has, and `line`, with no blank rows.
 
-    Numbers are float64, and null where a cell is empty.
+    Numbers are float64, and null where a cell is empty. Times are in ms. Lengths whose unit the
+    table states are converted to `length_unit`, if that is `m` or `ft`.
     """
     names = [name for name in wanted if name in dialect.names]
     for name in names:
@@ -35,21 +36,34 @@ def text_blocks(dialect: Dialect, wanted: Sequence[str]) -> Iterator[Any]:
     line = dialect.header_line + 1
     for text in _chunks(dialect):
         cells = _cells(text, dialect, names, line)
-        columns = {
-            name: cells[name]
-            if name in TEXT_COLUMNS
-            else _numbers(cells[name], name, dialect, line)
-            for name in names
-        }
+        columns = {}
+        for name in names:
+            if name in TEXT_COLUMNS:
+                columns[name] = cells[name]
+            else:
+                numbers = _numbers(cells[name], name, dialect, line)
+                columns[name] = _scaled(numbers, dialect.factor(name, length_unit))
         table = pa.table({**columns, "line": np.arange(line, line + len(cells))})
         line += len(cells)
-        is_filled = np.zeros(len(table), bool)
-        for name in names:
-            column = table[name]
-            filled = pc.not_equal(column, "") if name in TEXT_COLUMNS else pc.is_valid(column)
-            if (is_filled := is_filled | filled.to_numpy()).all():
-                break
-        yield table if is_filled.all() else table.filter(is_filled)
+        yield _without_blank_rows(table, names)
+
+
+def _scaled(numbers: Any, factor: float) -> Any:
+    """Rounding keeps 0.0071 s from becoming 7.1000000000000005 ms."""
+    if factor == 1:
+        return numbers
+    return pa.array((numbers.to_numpy() * factor).round(7), from_pandas=True)
+
+
+def _without_blank_rows(table: Any, names: Sequence[str]) -> Any:
+    is_filled = np.zeros(len(table), bool)
+    for name in names:
+        column = table[name]
+        has_value = pc.not_equal(column, "") if name in TEXT_COLUMNS else pc.is_valid(column)
+        is_filled |= has_value.to_numpy()
+        if is_filled.all():
+            return table
+    return table.filter(is_filled)
 
 
 def _chunks(dialect: Dialect) -> Iterator[str]:
@@ -81,7 +95,8 @@ def _cells(text: str, dialect: Dialect, names: list[str], line: int) -> Any:
         with suppress(pa.ArrowInvalid):
             return parse(text)
     # Typed rows may be short, blank, remarks, or end in spare separators.
-    tidy, width = io.StringIO(), len(labels)
+    tidy = io.StringIO()
+    width = len(labels)
     writer = csv.writer(tidy, delimiter=dialect.separator, lineterminator="\n")
     lines = ["" if _is_remark(row, dialect) else row for row in text.split("\n")]
     for number, row in enumerate(dialect.rows(lines), line):
@@ -90,8 +105,14 @@ def _cells(text: str, dialect: Dialect, names: list[str], line: int) -> Any:
                 f"{dialect.path}: line {number:,} has {len(row)} cells under {width} column names. "
                 "If it has decimal commas, separate the cells with semicolons."
             )
-        writer.writerow([*(cell.replace("\n", " ") for cell in row), *[""] * width][:width])
+        writer.writerow(map(_tidy_cell, row + [""] * width, labels))
     return parse(tidy.getvalue())
+
+
+def _tidy_cell(cell: str, name: str) -> str:
+    """A file's name keeps its spaces."""
+    cell = cell.replace("\n", " ")
+    return cell if name == "file" and cell.strip() else cell.strip()
 
 
 def _is_remark(line: str, dialect: Dialect) -> bool:
@@ -106,7 +127,8 @@ def _is_remark(line: str, dialect: Dialect) -> bool:
 
 
 def _numbers(cells: Any, name: str, dialect: Dialect, line: int) -> Any:
-    cells, numbers = pc.if_else(pc.equal(cells, ""), None, cells), None
+    cells = pc.if_else(pc.equal(cells, ""), None, cells)
+    numbers = None
     if dialect.decimal_marks[name] != ",":
         with suppress(pa.ArrowInvalid):
             numbers = pc.cast(cells, pa.float64())

@@ -1,7 +1,6 @@
 """Finds the trace of each row of a pick table, and refuses a table of another survey."""
 
 import logging
-import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,17 +10,19 @@ import pyarrow as pa
 
 from fbpick.errors import InputError
 from fbpick.gather import IDENTITY_COLUMNS
-from fbpick.io.digest import sample_digest
 from fbpick.io.geometry.geometry import PLAN_COLUMNS
 from fbpick.io.layout import Layout
 from fbpick.picks import Flag
 from fbpick.survey.apply.pick_rows import pick_rows
-from fbpick.survey.apply.settings import recorded_run
 from fbpick.survey.apply.write import Request
 from fbpick.survey.survey import Survey
 from fbpick.tables.database import Database
-from fbpick.tables.pick_table import PickTable, stored_name
-from fbpick.tables.stated import row_name
+from fbpick.tables.match.files import first_at_hand, has_same_samples
+from fbpick.tables.match.rule import Strictness, Target, match_rows
+from fbpick.tables.match.sources import with_keys
+from fbpick.tables.pick_table import PickTable
+from fbpick.tables.record import recorded_run
+from fbpick.tables.statuses import row_name
 from fbpick.traces.units import metres_from
 
 logger = logging.getLogger("fbpick")
@@ -31,7 +32,6 @@ GEOMETRY_REMEDY = (
 )
 # Positions may have been rounded to one decimal, and offsets to a whole number.
 _SAME_PLACE, _SAME_OFFSET = 0.075, 1.0
-_ROW = "g.trace, g.ffid, g.channel"
 
 
 def place_tolerance(survey: Survey) -> float:
@@ -45,114 +45,76 @@ def place_tolerance(survey: Survey) -> float:
 
 def match_picks(database: Database, table: PickTable, survey: Survey, request: Request) -> None:
     """Make `traces`, with a row for each trace, and `picks`, for those that the table has."""
-    database.load("given", pick_rows(table))
-    is_shared = _choose_file(database, survey.sources[0].layout, request)
+    layout = survey.sources[0].layout
+    database.load("given", pick_rows(with_keys(table, survey.path, survey.sources)))
     names = (*IDENTITY_COLUMNS, *PLAN_COLUMNS, "offset", "delay_ms")
     blocks = (
         pa.table({name: pa.array(batch.headers[name], from_pandas=True) for name in names})
         for batch in survey.batches()
     )
-    database.load("traces", blocks)
-    _find_traces(database, request)
-    _check_headers(database, survey, request, is_shared)
-    _check_times(database, survey.sources[0].layout, request)
+    database.load("traces", blocks, "0 AS source, *")
+    target = Target.of(survey.path, survey.sources)
+    files = [name for (name,) in database.rows("SELECT DISTINCT file FROM given WHERE file != ''")]
+    if len(files) < 2 and (request.is_same_survey or _is_recorded_input(layout, request)):
+        target = replace(target, aliases=files)
+    match_rows(database, request.table, target, Strictness.WRITING)
     database.execute("""
-        CREATE TABLE picks AS SELECT DISTINCT found AS trace, time_ms, snr_db, status, flags
-        FROM placed""")
-    if twice := database.row("""
-        SELECT trace, ffid, channel FROM traces
-        WHERE trace IN (SELECT trace FROM picks GROUP BY trace HAVING count(*) > 1) ORDER BY 1"""):
-        raise InputError(
-            f"{request.table}: {row_name(*twice)} is given twice, with different picks. Delete one."
-        )
+        CREATE VIEW placed AS SELECT given.*, matched.trace AS found
+        FROM matched JOIN given ON row = given.rowid""")
+    _check_positions(database, table, survey, request)
+    _check_times(database, layout, request)
+    database.execute(
+        "CREATE TABLE picks AS SELECT found AS trace, time_ms, snr_db, status, flags FROM placed"
+    )
 
 
-def _choose_file(database: Database, layout: Layout, request: Request) -> bool:
-    """Keep the rows of this file, and say whether the table covers other files too."""
-    files = [row[0] for row in database.rows("SELECT DISTINCT file FROM given WHERE file != ''")]
-    own = stored_name(layout.path)
-    if len(files) > 1:
-        if own not in files:
-            raise request.other_survey(
-                f"its file column names {len(files):,} files, and none is {own}",
-                "Give one of those files, under the name that the table has for it.",
-            )
-        database.load("own", [pa.table({"file": [own]})])
-        database.execute("DELETE FROM given WHERE file != '' AND file NOT IN (FROM own)")
-    elif not request.is_same_survey:
-        _check_samples(files, layout, request)
-    return len(files) > 1
+def _is_recorded_input(layout: Layout, request: Request) -> bool:
+    """Whether the survey has the samples of the input that the table's run record names.
 
-
-def _check_samples(files: list[str], layout: Layout, request: Request) -> None:
-    """Compare with the file that was picked: two surveys may have the same headers."""
+    Two surveys may have the same headers, so other samples are refused.
+    """
     picked = recorded_run(request.table).get("input")
-    origins = [Path(str(picked))] if picked else []
-    for name in files:
-        origins += [
-            folder / Path(name).name for folder in (layout.path.parent, request.table.parent)
-        ]
-    headers = np.arange(layout.header_bytes)
-    for origin in origins:
-        if origin.suffix.lower() != ".gz" and os.path.isfile(origin):  # noqa: PTH113
-            digests = (
-                sample_digest(replace(layout, path=each), headers) for each in (origin, layout.path)
+    if not picked:
+        return False
+    origin = Path(str(picked))
+    if first_at_hand([origin]) is None:
+        if origin.name != layout.path.name:
+            logger.warning(
+                "%s: it was picked on %s, so only the trace headers can show that it belongs to %s.",
+                request.table,
+                origin.name,
+                layout.path,
             )
-            if len(set(digests)) > 1:
-                raise request.other_survey(
-                    f"it was picked on {origin}, which has other samples",
-                    "If these are two versions of the same traces, add --same-survey.",
-                )
-            return
-    if origins and origins[0].name != layout.path.name:
-        logger.warning(
-            "%s: it was picked on %s, so only the trace headers can show that it belongs to %s.",
-            *(request.table, origins[0].name, layout.path),
-        )
-
-
-def _find_traces(database: Database, request: Request) -> None:
-    """Make `placed`: the rows with `found`, by their trace, or else by their FFID and channel."""
-    if row := database.row(
-        f"SELECT {_ROW} FROM given g WHERE trace IS NULL AND (ffid IS NULL OR channel IS NULL)"
-    ):
-        raise InputError(
-            f"{request.table}: {row_name(*row)} names no trace. Give it a trace, or an ffid and "
-            "a channel."
-        )
-    database.execute("""
-        CREATE TABLE numbered AS SELECT ffid, channel, min(trace) AS trace, count(*) AS traces
-        FROM traces SEMI JOIN (FROM given WHERE trace IS NULL) USING (ffid, channel) GROUP BY ALL""")
-    if row := database.row("SELECT ffid, channel, traces FROM numbered WHERE traces > 1"):
-        raise InputError(
-            f"{request.table}: {row_name(None, *row[:2])} fits {row[2]:,} traces of "
-            f"{request.survey}. Add a trace column, counted from 0, to say which."
-        )
-    database.execute("""
-        CREATE VIEW placed AS SELECT g.*, coalesce(g.trace, n.trace) AS found
-        FROM given g LEFT JOIN numbered n ON g.ffid = n.ffid AND g.channel = n.channel""")
-    if row := database.row(f"SELECT {_ROW} FROM placed g ANTI JOIN traces t ON found = t.trace"):
+        return False
+    if not has_same_samples(layout, origin):
         raise request.other_survey(
-            f"{row_name(*row)} fits no trace", "Check the two names, or delete such rows."
+            f"it was picked on {origin}, which has other samples",
+            "If these are two versions of the same traces, add --same-survey.",
         )
+    return True
 
 
-def _check_headers(database: Database, survey: Survey, request: Request, is_shared: bool) -> None:
-    numbers = ["ffid", "channel"]
-    if is_shared:  # a folder's run renumbers files that have one FFID, or one channel, throughout
-        numbers = [n for n in numbers if database.row(f"SELECT min({n}) < max({n}) FROM traces")[0]]
-    tests = {name: f"g.{name} != t.{name}" for name in numbers}
-    for name in PLAN_COLUMNS:
-        tests[name] = f"abs(g.{name} - t.{name}) > {place_tolerance(survey)}"
+def _check_positions(
+    database: Database, table: PickTable, survey: Survey, request: Request
+) -> None:
+    factor = 1.0
+    if table.config.input.length_unit != "auto":
+        factor = table.metres_per_unit / survey.sources[0].metres_per_unit
+
+    def gap(given: str, own: str) -> str:
+        # Headers that state no unit are taken as metres, so the bare numbers may agree instead.
+        return f"least(abs({given} * {factor} - {own}), abs({given} - {own}))"
+
+    tolerance = place_tolerance(survey)
+    tests = {name: f"{gap(f'g.{name}', f't.{name}')} > {tolerance}" for name in PLAN_COLUMNS}
     tests["offset"] = f"""g.receiver_x + t.receiver_x IS NULL
-        AND abs(abs(g.offset) - t.offset) > {_SAME_OFFSET}"""
+        AND {gap("abs(g.offset)", "t.offset")} > {_SAME_OFFSET}"""
     for name, differs in tests.items():
-        if row := _first_row(database, differs, f"g.{name}, t.{name}"):
+        if row := _first_row(database, differs, f"g.{name} AS given, t.{name} AS own"):
             raise request.other_survey(
-                f"{row_name(*row[:3])} has {name} {row[3]:.10g}, and that trace has {row[4]:.10g}",
-                "If the survey was sorted since, delete the table's trace column."
-                if name in numbers
-                else GEOMETRY_REMEDY,
+                f"{row_name(row)} has {name} {row['given']:.10g}, and that trace has "
+                f"{row['own']:.10g}",
+                GEOMETRY_REMEDY,
             )
 
 
@@ -161,14 +123,15 @@ def _check_times(database: Database, layout: Layout, request: Request) -> None:
     length_ms = layout.samples * layout.dt_ms
     limit = f"{length_ms} * if(flags & {int(Flag.MANUAL)} != 0, 1, 2)"
     if row := _first_row(database, f"abs(time_ms - delay_ms) > {limit}", "time_ms, delay_ms"):
+        start_ms = row["delay_ms"]
         raise InputError(
-            f"{request.table}: {row_name(*row[:3])} has a time of {row[3]:g} ms, but that trace "
-            f"of {request.survey} runs from {row[4]:g} to {row[4] + length_ms:g} ms. Correct the "
-            "time, or check that the table is of this survey."
+            f"{request.table}: {row_name(row)} has a time of {row['time_ms']:g} ms, but that trace "
+            f"of {request.survey} runs from {start_ms:g} to {start_ms + length_ms:g} ms. Correct "
+            "the time, or check that the table is of this survey."
         )
 
 
-def _first_row(database: Database, condition: str, columns: str) -> tuple[Any, ...]:
-    return database.row(f"""
-        SELECT {_ROW}, {columns} FROM placed g JOIN traces t ON found = t.trace
-        WHERE {condition} ORDER BY found LIMIT 1""")
+def _first_row(database: Database, condition: str, columns: str) -> dict[str, Any]:
+    return database.first(f"""
+        SELECT g.trace, g.ffid, g.channel, {columns} FROM placed g JOIN traces t ON found = t.trace
+        WHERE {condition} ORDER BY found""")

@@ -8,14 +8,14 @@ import numpy as np
 from fbpick.picks import FLAG_TYPE, STATUS_NAMES, Picks
 from fbpick.survey import record
 from fbpick.survey.apply.pick_match import match_picks
-from fbpick.survey.apply.settings import recorded_run
 from fbpick.survey.apply.write import Request, Writer, in_file_order, locked, open_target
 from fbpick.survey.output import resume
 from fbpick.survey.output.outputs import CopyOutput, HeaderOutput, InPlaceOutput
 from fbpick.survey.summary import Summary, status_table
 from fbpick.tables.database import Database, scratch_database
 from fbpick.tables.evidence import Evidence
-from fbpick.tables.pick_table import open_picks
+from fbpick.tables.opening import open_table
+from fbpick.tables.record import recorded_run
 
 
 @dataclass
@@ -30,7 +30,7 @@ class AppliedPicks:
 
 def apply_picks(request: Request) -> AppliedPicks:
     """Give each trace its row's pick, or else its earlier pick, or else no pick."""
-    table = open_picks(request.table, request.config)
+    table = open_table(request.table, request.changes, otherwise=request.config, keeps_output=True)
     survey = open_target(request)
     kind = InPlaceOutput if request.output is None else CopyOutput
     output = kind(survey, request.target, request.config, request.overwrite)
@@ -71,8 +71,17 @@ def _write_record(writer: Writer, result: AppliedPicks, gathers: int, evidence: 
     """The record tells later commands where the picks are, and in which units."""
     request, output = writer.request, writer.output
     found = replace(output.survey.sources[0].settings, gather_key=request.config.input.gather_key)
-    names = (str(request.survey), str(request.target))
-    summary = Summary(*names, result.traces, gathers, result.status, {}, 0.0, 0, {}, *evidence)
+    summary = Summary(
+        str(request.survey),
+        str(request.target),
+        result.traces,
+        gathers,
+        result.status,
+        parameters={},
+        seconds=0.0,
+        wavelet=evidence.wavelet,
+        close_calls=evidence.close_calls,
+    )
     # With no digest of a config, `run --resume` cannot take this output for its own finished work.
     about = {"version": writer.identity["version"], "table": str(request.table.absolute())}
     config = replace(request.config, input=found)

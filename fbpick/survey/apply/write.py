@@ -1,9 +1,10 @@
 """Takes header words through the outputs of a run, and so through its locks and undo files."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from fbpick.config.side_files import side_files
 from fbpick.errors import ConfigError, InputError, OutputError
 from fbpick.io import atomic
 from fbpick.io.locks import survey_lock
-from fbpick.survey import record
 from fbpick.survey.output import resume
 from fbpick.survey.output.journal import Journal, Progress
 from fbpick.survey.output.outputs import COPY_SUFFIXES, HeaderOutput
 from fbpick.survey.survey import Survey, open_survey
 from fbpick.tables.database import Database, as_columns
+from fbpick.tables.match.rule import other_survey
+from fbpick.tables.record import record_path
 from fbpick.traces.batch import Columns
 
 _TRACES_AT_ONCE = 16_384
@@ -34,6 +36,7 @@ class Request:
     overwrite: bool = False
     is_same_survey: bool = False  # the user's word, where the samples differ
     report_progress: Callable[[int, int], None] | None = None
+    changes: Mapping[str, Any] = field(default_factory=dict)  # that the user made to `config`
 
     @property
     def target(self) -> Path:
@@ -42,10 +45,8 @@ class Request:
 
     def other_survey(self, cause: str, remedy: str) -> InputError:
         """The refusal of a table that does not fit the survey."""
-        return InputError(
-            f"{self.table}: it seems to belong to another survey than {self.survey}: {cause}. "
-            f"Nothing was written. {remedy}"
-        )
+        remedy = f"Nothing was written. {remedy}"
+        return InputError(other_survey(self.table, self.survey, cause, remedy))
 
 
 def open_target(request: Request) -> Survey:
@@ -92,7 +93,7 @@ class Writer:
             )
         journal.complete()
         if not keeps_record:  # from here on, it would describe the wrong picks
-            record.record_path(output.path).unlink(missing_ok=True)
+            record_path(output.path).unlink(missing_ok=True)
         output.deliver(journal)
 
 

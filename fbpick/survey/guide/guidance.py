@@ -72,12 +72,14 @@ def learn_guidance(
     """Read the guide and learn from it. Keys in `fixed`, or not at their defaults, stay."""
     from fbpick.picking.guide.habit import learn_habit
     from fbpick.picking.settings import Settings
-    from fbpick.survey.guide.match import match_rows
     from fbpick.survey.guide.table import read_guide
+    from fbpick.survey.known_times import name_of
 
-    owners = {s.layout.path.resolve(): (survey, s) for survey in surveys for s in survey.sources}
+    owners: dict[Path, tuple[Survey, Source]] = {}
+    for survey in surveys:
+        owners |= {source.layout.path.resolve(): (survey, source) for source in survey.sources}
     places = list(owners.values())
-    rows = match_rows(path, read_guide(path, config), [source for _, source in places])
+    rows = read_guide(path, config, name_of(surveys), [source for _, source in places])
     edges = pairwise(np.searchsorted(rows["source"], range(len(places) + 1)))
     marks = {
         file: Marks(rows["trace"][start:stop], rows["time_ms"][start:stop])
@@ -96,9 +98,11 @@ def learn_guidance(
     calibrated = {}
     if report["picks"]:
         counts = dict(zip(owners, np.bincount(picks["source"]).tolist(), strict=False))
-        lead = max(
-            surveys, key=lambda s: sum(counts.get(f.layout.path.resolve(), 0) for f in s.sources)
-        )
+
+        def count_picks(survey: Survey) -> int:
+            return sum(counts.get(source.layout.path.resolve(), 0) for source in survey.sources)
+
+        lead = max(surveys, key=count_picks)
         fixed = {*changed_keys(config), *(key for key in fixed if config.value(key) != "auto")}
         try:
             resolved, evidence = lead.examine(config)
@@ -123,12 +127,14 @@ def _guided_gathers(
     numbers = {source.layout.path: number for number, (_, source) in enumerate(places)}
     keys, is_seen = picks["key"], np.zeros(len(picks["key"]), bool)
     # One pick of each shot is looked up first; a file with a single FFID may still have many gathers.
-    shots = np.sort(np.unique(np.c_[picks["source"], picks["ffid"]], axis=0, return_index=True)[1])
+    shot_keys = np.column_stack([picks["source"], picks["ffid"]])
+    shots = np.sort(np.unique(shot_keys, axis=0, return_index=True)[1])
     count = 0
-    for row in (*_evenly_spaced(shots), *_evenly_spaced(np.arange(len(keys)))):
+    for row in np.concatenate([_evenly_spaced(shots), _evenly_spaced(np.arange(len(keys)))]):
         if is_seen[row] or count == _MOST_GATHERS:
             continue
-        (survey, source), trace = places[picks["source"][row]], int(picks["trace"][row])
+        survey, source = places[picks["source"][row]]
+        trace = int(picks["trace"][row])
         if index := survey.index:
             file = next(file for file, each in enumerate(survey.sources) if each is source)
             gather = index.gather_of(index.file_starts[file] + trace)

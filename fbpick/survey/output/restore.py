@@ -9,7 +9,7 @@ from fbpick.io.headers import in_place
 from fbpick.io.headers.header_statics import STATIC_COLUMNS
 from fbpick.io.locks import survey_lock
 from fbpick.survey.output.journal import Journal
-from fbpick.survey.record import record_path
+from fbpick.tables.record import record_path
 
 
 def restore_headers(path: Path) -> None:

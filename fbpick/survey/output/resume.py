@@ -2,6 +2,7 @@
 
 import logging
 from pathlib import Path
+from typing import Any
 
 from fbpick.config.load import load_config
 from fbpick.errors import InputError, OutputError, unreadable
@@ -11,6 +12,7 @@ from fbpick.survey.output.journal import Journal, Progress
 from fbpick.survey.output.outputs import Output
 from fbpick.survey.summary import Summary, reported_parameters
 from fbpick.tables.evidence import Evidence
+from fbpick.tables.record import record_path, recorded_run
 from fbpick.version import __version__
 
 logger = logging.getLogger("fbpick")
@@ -116,17 +118,18 @@ def _is_there(path: Path, size: int = 0) -> bool:
 
 def finished(output: Output, identity: dict[str, str]) -> Summary | None:
     """The summary of the run that already made this output, if one did."""
-    run = record.read_record(output.path).get("run", {})
+    run = recorded_run(output.path)
     if not output.path.exists() or not {"traces", "gathers", "status"} <= run.keys():
         return None
     # A finished output stands through an upgrade; only half of one must not be mixed with another.
     # It also stands when later tables join a folder of priors.
-    standing = {key: run.get(key) for key in ("version", "prior_digest")}
+    standing: dict[str, Any] = {key: run.get(key) for key in ("version", "prior_digest")}
     if not _is_same(output, run, identity | standing, "was written"):
         return None
     if not seal(output).items() <= run.items():
         return None
-    config = load_config(record.record_path(output.path))
+    config = load_config(record_path(output.path))
+    evidence = Evidence.read(run)
     return Summary(
         str(output.survey.path),
         str(output.path),
@@ -134,10 +137,11 @@ def finished(output: Output, identity: dict[str, str]) -> Summary | None:
         run["gathers"],
         run["status"],
         reported_parameters(config),
-        0.0,
-        run["traces"],
-        output.survey.skipped,
-        *Evidence.read(run),
+        seconds=0.0,
+        resumed_traces=run["traces"],
+        skipped=output.survey.skipped,
+        wavelet=evidence.wavelet,
+        close_calls=evidence.close_calls,
         passes=run.get("passes", 1),
         second_pass_note=run.get("second_pass_note", ""),
         guide=run.get("guide", {}),

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +11,10 @@ from fbpick.errors import InputError, unreadable
 from fbpick.io.atomic import refuse_input_as_output
 from fbpick.survey.output.outputs import TABLE_SUFFIXES
 from fbpick.survey.passes.revision import Origin
-from fbpick.survey.record import recorded_config
 from fbpick.tables.lobe_agreement import lobe_of
 from fbpick.tables.observations import read_observations
-from fbpick.tables.pick_table import PickTable, open_picks
+from fbpick.tables.opening import open_table
+from fbpick.tables.pick_table import PickTable
 from fbpick.traveltime.rays import Rays
 from fbpick.traveltime.sample import Observations
 
@@ -50,7 +49,7 @@ def _folder_tables(folder: Path) -> list[Path]:
 
 
 def _opened(path: Path) -> PickTable:
-    table = open_picks(path, recorded_config(path, Config()))
+    table = open_table(path)
     table.require(("source_x", "receiver_x"), "--prior")
     return table
 
@@ -64,31 +63,23 @@ def picks_nearby(
     """
     plan, reach_m = np.vstack([own.source, own.receiver])[:, :2], np.median(own.offset_m)
     low, high = plan.min(axis=0) - reach_m, plan.max(axis=0) + reach_m
-    for picks in read_observations([_with_units(table, config)], origin):
-        source, receiver = (
-            ((end[:, :2] >= low) & (end[:, :2] <= high)).all(axis=1) for end in picks.rays[:2]
-        )
-        is_kept = (source | receiver) & picks.rays.is_known & np.isfinite(picks.time_ms)
+
+    def is_near(places: np.ndarray) -> np.ndarray:
+        return ((places[:, :2] >= low) & (places[:, :2] <= high)).all(axis=1)
+
+    for picks in read_observations([table.with_units_of(config)], origin):
+        has_near_end = is_near(picks.rays.source) | is_near(picks.rays.receiver)
+        is_kept = has_near_end & picks.rays.is_known & np.isfinite(picks.time_ms)
         if is_kept.any():
             yield picks.chosen(is_kept)
 
 
-def _with_units(table: PickTable, config: Config) -> PickTable:
-    """A table that does not state its units has those of the survey."""
-    units = {
-        name: getattr(config.input, name)
-        for name in ("length_unit", "coordinate_unit")
-        if getattr(table.config.input, name) == "auto"
-    }
-    return replace(table, config=replace(table.config, input=replace(table.config.input, **units)))
-
-
 def warn_of_other_lobe(table: PickTable, config: Config) -> None:
     """Say so where a table's record shows that it follows another part of the wavelet."""
-    theirs, own = lobe_of(table.config.value), lobe_of(config.value)
-    if theirs and own and theirs != own:
+    own = lobe_of(config.value)
+    if table.lobe and own and table.lobe != own:
         logger.warning(
             "%s: its picks follow %s, but this survey's follow %s, so they may be half a period "
             "apart. To pick both alike, add --like %s.",
-            *(table.path, theirs, own, table.path),
+            *(table.path, table.lobe, own, table.path),
         )
