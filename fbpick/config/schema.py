@@ -101,7 +101,7 @@ class Input(Section):
     """How a file is read."""
 
     reader: str = setting("direct", choice("direct", "segyio"))
-    container: str = setting("auto", choice("auto", "segy", "su", "seg2"))
+    container: str = setting("auto", choice("auto", "segy", "su", "seg2", "segd"))
     byte_order: str = setting("auto", choice("auto", "big", "little"))
     sample_format: str = setting("auto", choice("auto", *FORMAT_CODES.values()))
     samples: int | Auto = setting("auto", whole("auto", low=1, high=MAX_SAMPLES))

@@ -1,4 +1,4 @@
-"""A correlated 3D vibroseis survey: SEG-Y with no geometry, and its SPS files."""
+"""A correlated 3D vibroseis survey: SEG-D records, their SEG-Y copy with no geometry, and SPS files."""
 
 from itertools import product
 from pathlib import Path
@@ -6,10 +6,9 @@ from pathlib import Path
 import numpy as np
 import segyio
 
-from fbpick.examples import synthetic
+from fbpick.examples import segd, synthetic
 from fbpick.gather import Gather
 
-NAMES = ("raw.sgy", "raw.sps", "raw.rps", "raw.xps", "true-statics.csv")
 _DESIGN = synthetic.Design(shots=24, lines=4, stations=48, samples=400, hz=45.0)
 _WEATHERING_M_S = 800.0
 _REFRACTOR_M_S = 2400.0
@@ -20,6 +19,8 @@ _ORIGIN_M = (412_000.0, 5_730_000.0)
 _FIRST_FFID = 101
 _SOURCE_LINE = 500
 _FIRST_STATION = 1001
+_RECORDS = [f"day1/{_FIRST_FFID + shot:08}.segd" for shot in range(_DESIGN.shots)]
+NAMES = ("raw.sgy", "raw.sps", "raw.rps", "raw.xps", "true-statics.csv", *_RECORDS)
 _SPS_HEADER = [
     "H00 SPS format version num.     SPS 2.1;",
     "H20 Description of grid units   Metres;",
@@ -28,7 +29,7 @@ _SPS_HEADER = [
 
 def write(paths: list[Path]) -> None:
     """Write the files that `NAMES` lists, to these paths."""
-    survey, source_file, receiver_file, relation_file, truth = paths
+    survey, source_file, receiver_file, relation_file, truth, *records = paths
     design = _DESIGN
     random = np.random.default_rng(_DESIGN.seed)
     line, station = np.divmod(np.arange(design.lines * design.stations), design.stations)
@@ -44,6 +45,8 @@ def write(paths: list[Path]) -> None:
         first_ms = np.minimum(1e3 * offset / _WEATHERING_M_S, head_wave_ms)
         traces = synthetic.record(design, random, offset, first_ms, _klauder)
         gathers.append(Gather(traces, design.dt_ms, ffid=ffid))
+    for point, (path, gather) in enumerate(zip(records, gathers, strict=True), 1):
+        segd.write_record(path, gather, (_SOURCE_LINE, point), line + 1, station + _FIRST_STATION)
     synthetic.write_segy(survey, gathers)
     with segyio.open(str(survey), "r+", ignore_geometry=True) as file:
         file.bin.update(hsfs=_SWEEP_HZ[0], hsfe=_SWEEP_HZ[1], hslen=_SWEEP_MS, hcorr=2)

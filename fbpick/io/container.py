@@ -13,6 +13,7 @@ from fbpick.io.layout import Findings, Layout
 from fbpick.io.peek import Peek, opened, unpacked_name
 from fbpick.io.seg2.directory import is_seg2
 from fbpick.io.seg2.probe import probe_seg2
+from fbpick.io.segd.probe import SEGD_SUFFIXES, is_multiplexed, is_segd, probe_segd
 from fbpick.io.segy.probe import probe_segy, probe_su
 from fbpick.io.segy.sweep import is_correlated
 from fbpick.traces.batch import Columns
@@ -26,7 +27,7 @@ def probe_file(path: Path, settings: Input, findings: Findings) -> Layout:
     """
     try:
         if not stat.S_ISREG(path.stat().st_mode):
-            raise InputError(f"{path}: not a regular file. Give the path of a SEG-Y file on disk.")
+            raise InputError(f"{path}: not a regular file. Give the path of a file on disk.")
     except OSError as error:
         raise unreadable(path, error) from None
     with opened(path) as peek:
@@ -35,37 +36,51 @@ def probe_file(path: Path, settings: Input, findings: Findings) -> Layout:
         layout = _probe_container(peek, settings, findings)
         if peek.gzip:
             findings.reasons.append(f"gzip: {peek.size:,} bytes, unpacked as they are read")
-        return replace(
-            layout,
-            is_correlated=is_correlated(peek, layout, findings),
-            is_gzipped=peek.gzip is not None,
-        )
+        if layout.container in ("segy", "su") and is_correlated(peek, layout, findings):
+            layout = replace(layout, is_correlated=True)
+        return replace(layout, is_gzipped=True) if peek.gzip else layout
 
 
 def _probe_container(peek: Peek, settings: Input, findings: Findings) -> Layout:
-    """SU has no mark of its own, so it is tried first when named so, and otherwise last."""
-    if settings.container == "seg2" or (settings.container == "auto" and is_seg2(peek)):
-        return probe_seg2(peek, settings, findings)
-    named_su = unpacked_name(peek.path).suffix.lower() == ".su" or settings.container == "su"
-    if not named_su:
-        refuse_passcal(peek)
-    containers = ["su", "segy"] if named_su else ["segy", "su"]
     errors = []
-    for container in containers if settings.container == "auto" else [settings.container]:
+    is_named_su = unpacked_name(peek.path).suffix.lower() == ".su" or settings.container == "su"
+    for container in _containers_to_try(peek, settings, is_named_su):
         found = Findings()
         try:
-            if container == "su":
-                layout = probe_su(peek, settings, found, named_su)
+            if container == "seg2":
+                layout: Layout = probe_seg2(peek, settings, found)
+            elif container == "segd":
+                layout = probe_segd(peek, settings, found)
+            elif container == "su":
+                layout = probe_su(peek, settings, found, is_named_su)
             else:
                 layout = probe_segy(peek, settings, found)
         except InputError as error:
             errors.append(error)
         else:
-            findings.reasons += found.reasons
-            findings.warnings += found.warnings
+            vars(findings).update(vars(found))
             return layout
     refuse_foreign(peek)
     raise min(errors, key=lambda error: isinstance(error, NotThisContainerError))
+
+
+def _containers_to_try(peek: Peek, settings: Input, is_named_su: bool) -> list[str]:
+    """The likeliest first. SU has no mark of its own, so it comes last unless it is named so."""
+    if settings.container in ("seg2", "segd"):
+        return [settings.container]
+    if settings.container == "auto" and is_seg2(peek):
+        return ["seg2"]
+    if settings.container == "auto" and not is_named_su and is_segd(peek):
+        return ["segd", "segy", "su"]
+    if not is_named_su:
+        refuse_passcal(peek)
+    if settings.container != "auto":
+        return [settings.container]
+    containers = ["su", "segy"] if is_named_su else ["segy", "su"]
+    # A SEG-D file whose first record is damaged is known only by its name.
+    if unpacked_name(peek.path).suffix.lower() in SEGD_SUFFIXES or is_multiplexed(peek):
+        containers.append("segd")
+    return containers
 
 
 def check_time_axis(layout: Layout, words: Columns, start: int, settings: Input) -> None:
@@ -99,6 +114,12 @@ def check_time_axis(layout: Layout, words: Columns, start: int, settings: Input)
 
 def refuse_rewriting(layout: Layout) -> None:
     """Refuse to copy or change a file whose traces are not equal rows of bytes on disk."""
+    if layout.container == "segd":
+        raise OutputError(
+            f"{layout.path}: it is SEG-D, whose headers have no free bytes for picks or statics, "
+            "and fbpick neither changes nor copies it. Write a table, as with -o picks.csv; "
+            "`fbpick apply` puts that into SEG-Y once the records are converted."
+        )
     if layout.is_gzipped:
         cause = "it is gzipped"
         remedy = "Unpack it with gunzip first"

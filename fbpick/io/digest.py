@@ -7,6 +7,7 @@ import numpy as np
 
 from fbpick.errors import unreadable
 from fbpick.io.layout import Layout
+from fbpick.io.segd.layout import SegdLayout
 
 _HASHED_TRACES = 32
 _HASHED_BYTES = 1 << 14
@@ -14,9 +15,13 @@ _HASHED_BYTES = 1 << 14
 
 def sample_digest(layout: Layout, ignored_bytes: np.ndarray | None = None) -> str:
     """A hash of the file's size and of traces from all through it, but for some header bytes."""
-    traces = np.linspace(0, layout.traces - 1, _HASHED_TRACES).astype(np.int64).tolist()
     if layout.is_gzipped:
         return _packed_digest(layout)
+    # A day has thousands of SEG-D files, so each record is sampled about once.
+    count = (
+        min(layout.records, _HASHED_TRACES) if isinstance(layout, SegdLayout) else _HASHED_TRACES
+    )
+    traces = np.linspace(0, layout.traces - 1, count).astype(np.int64).tolist()
     try:
         with layout.path.open("rb") as file:
             digest = hashlib.sha256(str(os.fstat(file.fileno()).st_size).encode())

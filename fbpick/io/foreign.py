@@ -9,9 +9,6 @@ from fbpick.traces.segy_fields import FORMAT_CODES, TRACE_HEADER_BYTES
 
 _UNPACK = "Unpack it first; only a single file in gzip is read directly."
 _CONVERT = "Convert it to SEG-Y shot gathers first."
-# General header bytes 3-4 hold the format code, in binary-coded decimal.
-_SEGD_CODE = rb"[\x00\x80\x90][\x15\x22\x24\x36\x38\x42\x44\x48\x58\x80]"
-_DECIMAL = b"[%s]" % b"".join(rb"\x%d0-\x%d9" % (tens, tens) for tens in range(10))
 _SIGNATURES = (
     (rb"PK\x03\x04", "a zip archive", _UNPACK),
     (rb"BZh[1-9]1AY", "a bzip2 file", _UNPACK),
@@ -22,8 +19,6 @@ _SIGNATURES = (
     (rb".{257}ustar", "a tar archive", _UNPACK),
     (rb"\x89HDF\r\n", "an HDF5 file", _CONVERT),
     (rb"\d{6}[DRQM][ \0]|MS\x03", "a miniSEED file", _CONVERT),
-    (rb"[ \d]{4}SD\d\.\d", "a SEG-D file", _CONVERT),
-    (rb"(?:%s{2}|\xff\xff)%s.{6}%s" % (_DECIMAL, _SEGD_CODE, _DECIMAL), "a SEG-D file", _CONVERT),
 )
 
 
@@ -40,7 +35,7 @@ def refuse_foreign(peek: Peek) -> None:
     head = peek.read(0, 8192)
     if _is_text(head):
         raise TextFileError(
-            f"{peek.path}: it is a text file, not a SEG-Y, SU or SEG-2 file. Give the seismic file."
+            f"{peek.path}: it is a text file, not a seismic file. Give SEG-Y, SEG-D, SEG-2 or SU."
         )
     for pattern, name, remedy in _SIGNATURES:
         if re.match(pattern, head, re.DOTALL):

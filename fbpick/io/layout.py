@@ -17,6 +17,8 @@ class Findings:
 
     reasons: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    damage: list[str] = field(default_factory=list)  # parts that are lost, though the rest is read
+    refusal: str = ""  # why a file that can be described cannot be picked
 
 
 class Run(NamedTuple):

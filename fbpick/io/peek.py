@@ -7,9 +7,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from fbpick.errors import unreadable
+import numpy as np
+
+from fbpick.errors import InputError, unreadable
 from fbpick.io.gzipped import GZIP_MARK, gzip_index
-from fbpick.system import read_at
+from fbpick.system import mapped, read_at
 
 
 class Peek:
@@ -33,6 +35,25 @@ class Peek:
         if self.gzip:
             return bytes(self.gzip.read(start, count))
         return read_at(self.descriptor, count, start)
+
+    def rows(self, start: int, count: int, size: int) -> np.ndarray:
+        """Read-only bytes of shape (count, size), mapped where the system and the file allow it."""
+        stop = start + count * size
+        data: bytes | memoryview | None = None
+        if not self.gzip and stop <= self.size:
+            data = mapped(self.path, self.descriptor, start, stop, populate=True)
+        data = data or self.read(start, stop - start)
+        if len(data) < stop - start:
+            raise shortened(self.path)
+        return np.frombuffer(data, np.uint8).reshape(count, size)
+
+
+def shortened(path: Path) -> InputError:
+    """The error for a file that has lost bytes since it was probed."""
+    return InputError(
+        f"{path}: it became shorter while it was being read. "
+        "Run again when nothing else is writing to it."
+    )
 
 
 @contextmanager

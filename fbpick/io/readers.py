@@ -1,23 +1,28 @@
 """Readers give header words and samples for any run of traces, in bounded memory."""
 
-import os
 from typing import Protocol
 
 import numpy as np
 
 from fbpick.config.schema import Input
-from fbpick.errors import InputError, unreadable
+from fbpick.errors import InputError
 from fbpick.io.layout import Layout, word_column
 from fbpick.io.peek import opened
 from fbpick.io.samples import stored_samples
 from fbpick.io.segy.extension import EXTENDED_BYTES, extension_word, overridden
 from fbpick.picks import join_columns
-from fbpick.system import mapped, read_at
 from fbpick.traces.batch import PIECE_BYTES, Columns, Samples, decoded
 from fbpick.traces.segy_fields import TRACE_HEADER_BYTES
 
 # What other formats say of a trace, and SEG-Y has no word for. Each is 0 where it is not given.
-OTHER_WORDS = ("descaling",)
+OTHER_WORDS = (
+    "descaling",
+    "source_line",
+    "source_index",  # from 1 where the line and the point are given
+    "receiver_line",
+    "receiver_point",
+    "receiver_index",
+)
 
 
 class Reader(Protocol):
@@ -99,40 +104,16 @@ class DirectReader:
     def _fetch(self, start: int, stop: int) -> np.ndarray:
         layout = self.layout
         if not (layout.runs or layout.is_gzipped):
-            return self._map(start, stop)
+            with opened(layout.path) as peek:
+                return peek.rows(layout.byte_of(start), stop - start, layout.trace_bytes)
         out = np.zeros((stop - start, layout.trace_bytes), np.uint8)
         with opened(layout.path) as peek:
             for first, last in layout.equal_stretches(start, stop):
-                size = layout.byte_of(last) - layout.byte_of(first)
-                data = np.frombuffer(peek.read(layout.byte_of(first), size), np.uint8)
-                if len(data) < size:
-                    raise self._shortened()
-                rows = data.reshape(last - first, -1)
+                size = layout.byte_of(first + 1) - layout.byte_of(first)
+                rows = peek.rows(layout.byte_of(first), last - first, size)
                 out[first - start : last - start, : rows.shape[1]] = rows
         out.flags.writeable = False  # as a mapping is, so one compiled signature serves both
         return out
-
-    def _shortened(self) -> InputError:
-        return InputError(
-            f"{self.layout.path}: it became shorter while it was being read. "
-            "Run again when nothing else is writing to it."
-        )
-
-    def _map(self, start: int, stop: int) -> np.ndarray:
-        first = self.layout.byte_of(start)
-        end = self.layout.byte_of(stop)
-        path = self.layout.path
-        try:
-            with path.open("rb", buffering=0) as file:
-                if os.fstat(file.fileno()).st_size < end:
-                    raise self._shortened()
-                view = mapped(path, file.fileno(), first, end, populate=True)
-                window = view or read_at(file.fileno(), end - first, first)
-        except OSError as error:
-            raise unreadable(path, error) from None
-        if len(window) < end - first:
-            raise self._shortened()
-        return np.frombuffer(window, np.uint8).reshape(stop - start, -1)
 
 
 class SegyioReader(DirectReader):

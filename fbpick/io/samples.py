@@ -15,17 +15,23 @@ _CLEARLY_SMOOTHER = 0.8
 
 
 def stored_samples(records: np.ndarray, layout: Layout) -> Samples:
-    """The samples in rows of trace bytes. The two common formats stay undecoded and uncopied."""
-    is_swapped = layout.byte_order != sys.byteorder
-    if layout.sample_format not in ("ibm32", "ieee32"):
-        data = records[:, layout.header_bytes :]
-        return Samples.of(plain_values(data, layout.sample_format, layout.byte_order))
-    words = records.view(np.uint32)
-    if layout.samples < SHORTEST_ROW or not words.flags.aligned:
+    """The samples in rows of a SEG-Y or SU file's trace bytes."""
+    return samples_in_rows(records, layout.header_bytes, layout.sample_format, layout.byte_order)
+
+
+def samples_in_rows(
+    rows: np.ndarray, header_bytes: int, sample_format: str, byte_order: str
+) -> Samples:
+    """The samples that follow each row's headers. The two common formats stay as they are stored."""
+    if sample_format not in ("ibm32", "ieee32"):
+        return Samples.of(plain_values(rows[:, header_bytes:], sample_format, byte_order))
+    words = rows.view(np.uint32)
+    first_word = header_bytes // 4
+    count = words.shape[1] - first_word
+    if count < SHORTEST_ROW or not words.flags.aligned:
         words = np.pad(words, ((0, 0), (0, SHORTEST_ROW)))
         words.flags.writeable = False
-    is_ibm = layout.sample_format == "ibm32"
-    return Samples(words, layout.header_bytes // 4, layout.samples, is_ibm, is_swapped)
+    return Samples(words, first_word, count, sample_format == "ibm32", byte_order != sys.byteorder)
 
 
 def plain_values(data: np.ndarray, sample_format: str, byte_order: str) -> np.ndarray:

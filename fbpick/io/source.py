@@ -17,13 +17,18 @@ from fbpick.io.geometry.trace_geometry import trace_geometry
 from fbpick.io.layout import Findings, Layout
 from fbpick.io.readers import OTHER_WORDS, DirectReader, Reader, SegyioReader
 from fbpick.io.seg2.reader import Seg2Reader
+from fbpick.io.segd.layout import SegdLayout
+from fbpick.io.segd.probe import SEGD_SUFFIXES
+from fbpick.io.segd.reader import SegdReader
 from fbpick.picks import join_columns
 from fbpick.traces.batch import PIECE_BYTES, Batch, Columns, Samples
-from fbpick.traces.segy_fields import TRACE_WORDS
+from fbpick.traces.segy_fields import SEISMIC, TRACE_WORDS
 from fbpick.traces.units import METRES_PER_UNIT
 
-SEISMIC_SUFFIXES = (".sgy", ".segy", ".seg", ".su", ".seg2", ".sg2", ".dat")
+SEISMIC_SUFFIXES = (".sgy", ".segy", ".seg", ".su", ".seg2", ".sg2", ".dat", *SEGD_SUFFIXES)
 WORD_NAMES = (*TRACE_WORDS, *OTHER_WORDS)
+# A SEG-D reader gives each record of a file its own ensemble number.
+_RECORD_KEYS = ("ffid", "ensemble")
 _SAMPLED_RUNS = 4
 _MOST_RANGE_TRACES = 16_384
 
@@ -39,6 +44,7 @@ class Source:
     sampled: SampledRuns | None = None  # until the survey is arranged
     ffid: int | None = None  # in place of one that other files have too
     counts_channels: bool = False  # from 1, where such a file has none
+    component: int | None = None  # the kind of its seismic traces, where its name tells that
 
     @property
     def metres_per_unit(self) -> float:
@@ -53,7 +59,9 @@ class Source:
     def reader(self) -> Reader:
         """A reader for one thread."""
         reader = _reader(self.layout, self.settings)
-        return reader if self.ffid is None else _Numbered(reader, self.ffid, self.counts_channels)
+        if self.ffid is None and self.component is None:
+            return reader
+        return _Relabelled(reader, self)
 
     def batch(self, start: int, stop: int) -> Batch | None:
         """The gathers that begin from trace `start` up to `stop`, or None where none does.
@@ -111,25 +119,29 @@ class Source:
 
 
 @dataclass(frozen=True)
-class _Numbered:
-    """A reader of a file whose shot was given a new FFID."""
+class _Relabelled:
+    """A reader of a file that was given a new FFID, or is one component of its shot."""
 
     reader: Reader
-    ffid: int
-    counts_channels: bool
+    source: Source
 
     def words(self, start: int, stop: int, names: tuple[str, ...]) -> Columns:
-        given = {"ffid": np.full(stop - start, self.ffid)}
-        if self.counts_channels:
-            given["channel"] = np.arange(start, stop) + 1
+        source = self.source
         words = self.reader.words(start, stop, names)
-        return {name: given.get(name, column) for name, column in words.items()}
+        if source.ffid is not None and "ffid" in words:
+            words["ffid"] = np.full(stop - start, source.ffid)
+        if source.counts_channels and "channel" in words:
+            words["channel"] = np.arange(start, stop) + 1
+        if source.component is not None and "kind" in words:
+            is_seismic = np.isin(words["kind"], (0, SEISMIC))
+            words["kind"] = np.where(is_seismic, source.component, words["kind"])
+        return words
 
     def samples(self, start: int, stop: int) -> Samples:
         return self.reader.samples(start, stop)
 
 
-def open_source(path: Path, settings: Input) -> Source:
+def open_source(path: Path, settings: Input, settled: dict[object, Input] | None = None) -> Source:
     """Probe a file and settle every `auto` of the input settings.
 
     Parameters
@@ -138,6 +150,9 @@ def open_source(path: Path, settings: Input) -> Source:
         A seismic file in any format that fbpick reads, gzipped or not.
     settings
         The `[input]` table of the config.
+    settled
+        Shared by the files of one folder. It keeps the settings that SEG-D files came to, so that
+        thousands of like records need not each be examined.
 
     Returns
     -------
@@ -145,6 +160,23 @@ def open_source(path: Path, settings: Input) -> Source:
     """
     findings = Findings()
     layout = probe_file(path, settings, findings)
+    if not isinstance(layout, SegdLayout) or settings.gather_key not in ("auto", _RECORD_KEYS):
+        return _examined(layout, settings, findings)
+    settled = {} if settled is None else settled
+    traits = layout.traits()
+    if traits in settled:
+        resolved = settled[traits]
+    else:
+        warnings = len(findings.warnings)
+        resolved = _examined(layout, replace(settings, gather_key=_RECORD_KEYS), findings).settings
+        if len(findings.warnings) == warnings:
+            settled[traits] = resolved
+    sampled = SampledRuns.of_records(layout.ffids, layout.traces)
+    return Source(layout, resolved, Grouping(_RECORD_KEYS), findings, sampled)
+
+
+def _examined(layout: Layout, settings: Input, findings: Findings) -> Source:
+    """Settle the gathers and the geometry from a sample of the headers."""
     reader = _reader(layout, settings)
     length = min(max(PIECE_BYTES // 2 // layout.trace_bytes, 2), 3000)
     starts = np.linspace(0, layout.traces - length, _SAMPLED_RUNS).astype(np.int64).tolist()
@@ -154,14 +186,13 @@ def open_source(path: Path, settings: Input) -> Source:
     sample = [reader.words(start, start + length, WORD_NAMES) for start in starts]
     grouping = choose_grouping(sample, layout, settings, findings)
     begins = [np.append(True, grouping.changes(words, 0, length)) for words in sample]
+    # SEG-2 states a format for each trace, and SEG-D for each record.
+    has_one_format = layout.container in ("segy", "su")
     settings = replace(
         resolve_geometry(join_columns(sample), np.concatenate(begins), layout, settings, findings),
         container=layout.container,
         byte_order=layout.byte_order,
-        # SEG-2 states each trace's own format.
-        sample_format=settings.sample_format
-        if layout.container == "seg2"
-        else layout.sample_format,
+        sample_format=layout.sample_format if has_one_format else settings.sample_format,
         samples=layout.samples,
         dt_ms=layout.dt_ms,
         gather_key=grouping.keys,
@@ -170,6 +201,8 @@ def open_source(path: Path, settings: Input) -> Source:
 
 
 def _reader(layout: Layout, settings: Input) -> Reader:
+    if isinstance(layout, SegdLayout):
+        return SegdReader(layout)
     if layout.container == "seg2":
         return Seg2Reader(layout)
     return (SegyioReader if settings.reader == "segyio" else DirectReader)(layout, settings)

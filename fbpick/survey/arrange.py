@@ -7,13 +7,17 @@ import numpy as np
 
 from fbpick.config.schema import Input
 from fbpick.errors import InputError
+from fbpick.io.gathers.component_files import with_components
 from fbpick.io.gathers.index import MAX_INDEXED_TRACES, GatherIndex, build_index
+from fbpick.io.gathers.repeats import odd_blows
 from fbpick.io.gathers.shots import FEWEST_TRACES, SampledRuns, is_divided
 from fbpick.io.peek import number_in_name
 from fbpick.io.source import Source
+from fbpick.survey.geometry_checks import first_few
 
 # Receiver gathers stay where they are this many times as large as the shot gathers would be.
 _NODAL_RATIO = 4
+_LISTED_BLOWS = 30
 _HOW_TO_SORT = "Sort the traces by FFID and channel, as `susort fldr tracf` does"
 
 
@@ -25,7 +29,17 @@ def arrange(
     traces = sum(source.layout.traces for source in sources)
     is_small = traces <= MAX_INDEXED_TRACES
     index = None
-    if settings.gather_key == "auto" and not _stays_as_sorted(sources, runs):
+    if settings.gather_key == "auto" and settings.components == "kind" and is_small:
+        sources = with_components(sources)
+    has_component_files = any(source.component for source in sources)
+    if has_component_files:
+        index = build_index(sources, regroups=True)
+        _warn(
+            sources,
+            "files whose names differ only in a component, such as x, y and z, are picked as one "
+            'shot. input.components = "none" keeps them apart.',
+        )
+    elif settings.gather_key == "auto" and not _stays_as_sorted(sources, runs):
         mean_traces = traces / _count_runs(sources, runs)
         by_receiver = any(source.grouping.is_by_receiver for source in sources)
         if is_small and (is_divided(runs) or by_receiver or mean_traces < FEWEST_TRACES):
@@ -44,6 +58,8 @@ def arrange(
             _warn(sources, f"{cause}, so each part is picked alone. {_HOW_TO_SORT}.")
     sources = [replace(source, sampled=None) for source in _numbered(sources, runs, index)]
     if index:
+        index = replace(index, sources=sources)
+    if index and not has_component_files:
         for source in sources:
             warnings = source.findings.warnings
             warnings[:] = [text for text in warnings if text not in source.grouping.warnings]
@@ -53,7 +69,6 @@ def arrange(
             f"headers into {len(index.bounds) - 1:,} shots. Rows stay in file order. "
             "input.gather_key overrides this.",
         )
-        index = replace(index, sources=sources)
     if settings.stack_repeats and not is_small:
         raise InputError(
             f"{path}: input.stack_repeats takes up to {MAX_INDEXED_TRACES:,} traces, and this has "
@@ -72,7 +87,31 @@ def with_repeats(sources: list[Source], index: GatherIndex | None) -> GatherInde
         f"{len(stacking.points):,} blows at {stacking.points[-1] + 1:,} shot points are stacked "
         "where they resemble each other"
     )
+    _report_odd_blows(sources, stacking)
     return stacking
+
+
+def _report_odd_blows(sources: list[Source], stacking: GatherIndex) -> None:
+    moved = []
+    apart = []
+    for selection in stacking.selections():
+        if selection.points is not None:
+            unstacked = replace(selection, points=None).batch()
+            own_moved, own_apart = odd_blows(unstacked, selection.points)
+            moved += own_moved
+            apart += own_apart
+    if moved:
+        _warn(
+            sources,
+            "blows whose arrivals are off those of most others at their point, as after a false "
+            f"trigger, are aligned with them before stacking: {first_few(moved, _LISTED_BLOWS)}.",
+        )
+    if apart:
+        _warn(
+            sources,
+            "blows that differ from the others at their point, in shape or in time, are not "
+            f"stacked with them: {first_few(apart, _LISTED_BLOWS)}.",
+        )
 
 
 def _warn(sources: list[Source], text: str) -> None:
@@ -95,6 +134,17 @@ def _stays_as_sorted(sources: list[Source], runs: list[SampledRuns]) -> bool:
     return shots > _NODAL_RATIO * receivers
 
 
+def _are_repeats(runs: list[SampledRuns]) -> bool:
+    """Whether FFIDs and known source positions go together, so that the FFIDs are the crew's own.
+
+    One FFID or one position for all files is a setting that was never changed.
+    """
+    ffids = {int(sampled.ffid[0]) for sampled in runs}
+    sources = {int(sampled.source[0]) for sampled in runs}
+    shots = {int(sampled.shot[0]) for sampled in runs}
+    return len(ffids) == len(sources) == len(shots) > 1
+
+
 def _numbered(
     sources: list[Source], runs: list[SampledRuns], index: GatherIndex | None
 ) -> list[Source]:
@@ -107,6 +157,9 @@ def _numbered(
         first_files.setdefault(shot, file)
     ffids = [int(runs[file].ffid[0]) for file in first_files.values()]
     if len(set(ffids)) == len(ffids):
+        return sources
+    if _are_repeats([runs[file] for file in first_files.values()]):
+        _warn(sources, "files with one FFID and source position are picked apart, and keep it.")
         return sources
     named = [number_in_name(sources[file].layout.path) for file in first_files.values()]
     if len(shots) == len(sources) and (len(set(ffids)) == 1 or ffids == named):

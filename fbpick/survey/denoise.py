@@ -43,10 +43,10 @@ def denoise_survey(
     survey = open_survey(path, replace(config, input=replace(config.input, stack_repeats=False)))
     source = survey.sources[0]
     layout = survey.sources[0].layout
-    if survey.is_folder or layout.container == "seg2":
+    if survey.is_folder or layout.container not in ("segy", "su"):
         raise InputError(
             f"{path}: denoise takes one SEG-Y or SU file. Give a folder's files one by one, and "
-            f"convert SEG-2 first."
+            f"convert SEG-2 or SEG-D first."
         )
     refuse_rewriting(layout)
     for output in outputs.values():

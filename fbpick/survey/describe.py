@@ -10,6 +10,7 @@ from fbpick.gather import GEOMETRY_COLUMNS
 from fbpick.io.foreign import text_header
 from fbpick.io.gathers.shots import hashed
 from fbpick.io.peek import opened
+from fbpick.io.segd.layout import SegdLayout
 from fbpick.io.segy.probe import TEXT_BYTES
 from fbpick.io.source import Source
 from fbpick.picks import join_columns
@@ -46,6 +47,7 @@ def describe_survey(survey: Survey, report: Callable[[int, int], None] | None) -
     settings = first.settings
     warnings = list(dict.fromkeys(w for source in survey.sources for w in source.findings.warnings))
     warnings += survey.skipped.values()
+    warnings += dict.fromkeys(s.findings.refusal for s in survey.sources if s.findings.refusal)
     is_regrouped = survey.index is not None and survey.index.is_regrouped
     if is_regrouped or not first.grouping.is_by_receiver:
         warnings += _shot_warnings(join_columns(shots), survey)
@@ -79,6 +81,19 @@ def describe_survey(survey: Survey, report: Callable[[int, int], None] | None) -
         "text_header": _text_lines(first),
         "reasons": first.findings.reasons,
         "warnings": warnings,
+    } | _segd_facts(survey)
+
+
+def _segd_facts(survey: Survey) -> dict[str, Any]:
+    layouts = [each.layout for each in survey.sources if isinstance(each.layout, SegdLayout)]
+    if survey.sources[0].layout.container != "segd":
+        return {}
+    first = layouts[0].table[0]
+    return {
+        "revision": float(first["revision"]),
+        "format_code": int(first["code"]),
+        "records": sum(layout.records for layout in layouts),
+        "auxiliary_traces": sum(layout.auxiliary_traces for layout in layouts),
     }
 
 

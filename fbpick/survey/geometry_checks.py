@@ -11,7 +11,7 @@ from fbpick.errors import InputError
 from fbpick.io.geometry import trace_geometry
 from fbpick.io.geometry.blank_positions import ENDS
 from fbpick.io.geometry.side_geometry import side_geometry
-from fbpick.io.geometry.sps import KIND_NAMES, read_sps
+from fbpick.io.geometry.sps import JOINING_WORDS, KIND_NAMES, Sps, is_same_unit, read_sps
 from fbpick.io.geometry.topography import read_topography
 from fbpick.io.source import Source
 from fbpick.traces.batch import Columns
@@ -40,17 +40,19 @@ def check_geometry(survey: Path, sources: list[Source], settings: Input) -> None
     warnings = sources[0].findings.warnings
     warnings += _check_units(sources)
     if settings.sps:
-        warnings += _check_sps(survey, sources, settings.sps)
+        sps = read_sps(*settings.sps)
+        warnings += _check_sps_unit(sps, sources[0].settings.length_unit)
+        warnings += _check_sps(survey, sources, sps)
     if settings.geometry_csv:
         warnings += _check_side_geometry(survey, sources, settings.geometry_csv)
     if settings.topography_csv:
         warnings += _check_topography(survey, sources, settings.topography_csv)
 
 
-def first_few(items: Sequence[object]) -> str:
+def first_few(items: Sequence[object], most: int = 5) -> str:
     """The start of a list, for a message."""
-    listed = ", ".join(map(str, items[:5]))
-    return f"{listed} and more" if len(items) > 5 else listed
+    listed = ", ".join(map(str, items[:most]))
+    return f"{listed} and more" if len(items) > most else listed
 
 
 @dataclass
@@ -72,7 +74,7 @@ def _identities(source: Source) -> Iterator[Columns]:
     ranges = source.ranges()
     for start in ranges:
         stop = min(start + ranges.step, ranges.stop)
-        words = reader.words(start, stop, ("ffid", "channel", "kind"))
+        words = reader.words(start, stop, (*JOINING_WORDS, "kind"))
         yield words | {"trace": np.arange(start, stop)}
 
 
@@ -86,41 +88,96 @@ def _check_units(sources: list[Source]) -> Iterator[str]:
         )
 
 
-def _check_sps(survey: Path, sources: list[Source], paths: tuple[str, ...]) -> Iterator[str]:
+def _check_sps_unit(sps: Sps, length_unit: str) -> Iterator[str]:
+    name = sps.header.unit_name[:40]
+    metres = sps.header.metres
+    if metres is None:
+        if name:
+            yield (
+                f"the SPS unit {name} is unknown, so lengths are taken as {length_unit}. Give its "
+                "factor to metres in an H201 record."
+            )
+        return
+    if not is_same_unit(metres, sps.header.named_metres or metres):
+        yield f"the SPS unit is named {name}, but H201 makes it {metres:g} m. H201 is used."
+    if not is_same_unit(metres, 1.0):
+        yield (
+            f"the SPS grid's unit is {metres:g} m. Elevations and depths are taken to be in that "
+            f"unit too, and all are given in {length_unit}."
+        )
+
+
+def _check_sps(survey: Path, sources: list[Source], sps: Sps) -> Iterator[str]:
     """Report the SPS records and the survey's traces that do not match each other."""
-    sps = read_sps(*paths)
-    misses = {kind: _Misses() for kind in KIND_NAMES}
+    misses = {kind: _Misses() for kind in sps.tables}
     is_used = {kind: np.zeros(len(table["key"]), bool) for kind, table in sps.tables.items()}
-    first = _Misses()
+    disagreements = _Misses()
     for source in sources:
         for words in _identities(source):
-            rows = sps.rows_of(words["ffid"], words["channel"])
-            first.add(rows["X"] < 0, words, source)
-            # Auxiliary traces have no relation record, and need none.
-            is_seismic = np.isin(words["kind"], source.settings.trace_kinds)
-            for kind, found in rows.items():
-                is_used[kind][found[found >= 0]] = True
-                is_due = is_seismic if kind == "X" else rows["X"] >= 0
-                misses[kind].add(is_due & (found < 0), words, source)
-    if not is_used["X"].any():
-        raise InputError(
-            f"{sps.paths[sps.tables['X']['file'][0]]}: none of its relations matches a trace of "
-            f"{survey}, which begins with {first.first}. Give the X file of these records, or set "
-            "input.header_bytes."
+            rows = sps.rows_of(words)
+            disagreements.add(rows["disagrees"], words, source)
+            for kind in sps.tables:
+                is_found = rows[kind] >= 0
+                is_used[kind][rows[kind][is_found]] = True
+                if not is_found.all():
+                    misses[kind].add(~is_found & _is_due(kind, rows, words, source), words, source)
+    if not any(used.any() for kind, used in is_used.items() if kind != "S"):
+        raise _nothing_matches(survey, sources[0], sps)
+    if disagreements.count:
+        yield (
+            f"the SPS relations (X) and the trace headers disagree on the source or receiver "
+            f"station of {disagreements.count:,} traces; the first is {disagreements.first}. The "
+            "relations are used. To use the headers, leave the X file out of input.sps."
         )
-    for kind, name in KIND_NAMES.items():
-        if misses[kind].count:
+    for kind, missed in misses.items():
+        if missed.count:
             yield (
-                f"{misses[kind].count:,} traces have no SPS {name} ({kind}) record and keep their "
-                f"headers' geometry; the first is {misses[kind].first}."
+                f"{missed.count:,} traces have no SPS {KIND_NAMES[kind]} ({kind}) record and keep "
+                f"their headers' geometry; the first is {missed.first}."
             )
-    for kind, name in KIND_NAMES.items():
-        unused = np.flatnonzero(~is_used[kind])
+    for kind, used in is_used.items():
+        unused = np.flatnonzero(~used)
         if len(unused):
             yield (
-                f"{len(unused):,} SPS {name} ({kind}) records match no trace, such as "
+                f"{len(unused):,} SPS {KIND_NAMES[kind]} ({kind}) records match no trace, such as "
                 f"{sps.place(kind, unused[0])}."
             )
+
+
+def _is_due(kind: str, rows: Columns, words: Columns, source: Source) -> np.ndarray:
+    """Auxiliary traces need no record. Nor does a trace lack a point that nothing names."""
+    is_seismic = np.isin(words["kind"], source.settings.trace_kinds)
+    if kind == "X":
+        return is_seismic
+    return (rows["X"] >= 0) | (is_seismic & (source.layout.container == "segd"))
+
+
+def _nothing_matches(survey: Path, source: Source, sps: Sps) -> InputError:
+    first = {name: column[0] for name, column in next(_identities(source)).items()}
+    if "X" in sps.tables:
+        path = sps.paths[sps.tables["X"]["file"][0]]
+        if len(sps.unnumbered):
+            return InputError(
+                f"{path}: its relations have no FFID, and none matches the source point of a trace "
+                f"of {survey}, whose first is {first['source_point']:g}. Fill in the FFIDs, or set "
+                "input.header_bytes.source_point."
+            )
+        return InputError(
+            f"{path}: none of its relations matches a trace of {survey}, which begins with FFID "
+            f"{first['ffid']}, channel {first['channel']} in {source.layout.path.name}. Give the X "
+            "file of these records, or set input.header_bytes."
+        )
+    files = ", ".join(map(str, sps.paths))
+    if not first["receiver_index"]:
+        return InputError(
+            f"{files}: there is no relation (X) record, and the headers of {survey} name no "
+            "receiver stations. Give the S, R and X files together in input.sps."
+        )
+    return InputError(
+        f"{files}: no receiver (R) record matches a trace of {survey}, which begins on line "
+        f"{first['receiver_line']:g}, point {first['receiver_point']:g}. Give the SPS files of "
+        "these records, or add their X file."
+    )
 
 
 def _check_side_geometry(survey: Path, sources: list[Source], path: str) -> Iterator[str]:

@@ -4,13 +4,15 @@ import logging
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from fbpick.config.schema import Config
+from fbpick.config.schema import Config, Input
 from fbpick.errors import InputError, unreadable
 from fbpick.io.foreign import TextFileError
+from fbpick.io.gathers.bundles import Bundle, bundled
 from fbpick.io.gathers.index import GatherIndex, build_index
 from fbpick.io.peek import unpacked_name
 from fbpick.io.source import SEISMIC_SUFFIXES, Source, open_source
@@ -28,7 +30,7 @@ _MOST_RANKED_TRACES = 100_000
 
 @dataclass(frozen=True)
 class Survey:
-    """The files that go into one output. `skipped` has a message for each unreadable one."""
+    """The files that go into one output. `skipped` says why a file or a record was not read."""
 
     path: Path
     sources: list[Source]
@@ -48,6 +50,11 @@ class Survey:
         layouts = [source.layout for source in self.sources]
         return 2 * sum(layout.traces for layout in layouts if layout.is_correlated) > self.traces
 
+    @cached_property
+    def bundles(self) -> list[Source | Bundle]:
+        """The files in order, with those that are picked together as one."""
+        return bundled(self.sources)
+
     def place_of(self, trace: int) -> tuple[Source, int]:
         """The file that holds a trace counted through all files, and its index there."""
         for source in self.sources[:-1]:
@@ -59,8 +66,13 @@ class Survey:
     def batches(self) -> Iterator[Batch]:
         """All gathers: in file order, or else in the order of the index."""
         if self.index:
-            return (selection.batch() for selection in self.index.selections())
-        return (batch for source in self.sources for batch in source.batches())
+            yield from (selection.batch() for selection in self.index.selections())
+            return
+        for files in self.bundles:
+            if isinstance(files, Bundle):
+                yield files.batch()
+            else:
+                yield from files.batches()
 
     def gather_at(self, source: Source, trace: int) -> tuple[Batch, np.ndarray]:
         """The gather that holds a file's trace, and the name of the file of each of its traces."""
@@ -170,7 +182,7 @@ def _numerical_order(file: Path) -> tuple[str, Path]:
     return padded, file
 
 
-def open_survey(path: Path, config: Config) -> Survey:
+def open_survey(path: Path, config: Config, only_describes: bool = False) -> Survey:
     """Probe a survey, settle its gathers, and check its geometry.
 
     Parameters
@@ -179,13 +191,15 @@ def open_survey(path: Path, config: Config) -> Survey:
         A seismic file, or a folder whose seismic files make one survey.
     config
         Its `input` table applies.
+    only_describes
+        Whether to keep the files that can be read but not picked, such as a node's recording.
 
     Returns
     -------
     The files, ready to yield batches of whole gathers. Warnings wait for `Survey.log_warnings`.
     """
     read_side_files(config.input)
-    survey = _probed(path, config)
+    survey = _probed(path, config, only_describes)
     ffids = [source.sampled.ffid for source in survey.sources if source.sampled]
     sources, index = arrange(path, survey.sources, config.input)
     ffids = [
@@ -199,16 +213,26 @@ def open_survey(path: Path, config: Config) -> Survey:
     return replace(survey, sources=sources, index=index, ffids_rise=ffids_rise)
 
 
-def _probed(path: Path, config: Config) -> Survey:
+def _probed(path: Path, config: Config, only_describes: bool) -> Survey:
+    settled: dict[object, Input] = {}
+
+    def probed(file: Path) -> Source:
+        source = open_source(file, config.input, settled)
+        if source.findings.refusal and not only_describes:
+            raise InputError(f"{file}: {source.findings.refusal}")
+        return source
+
     files = survey_files(path)
     if files == [path]:
-        return Survey(path, [open_source(path, config.input)])
+        source = probed(path)
+        return Survey(path, [source], skipped=_lost_parts(source))
     sources = []
     skipped = {}
     texts = []
     for file in files:
         try:
-            sources.append(open_source(file, config.input))
+            sources.append(probed(file))
+            skipped.update(_lost_parts(sources[-1]))
         except TextFileError:
             texts.append(file.name)
         except InputError as error:
@@ -227,3 +251,9 @@ def _probed(path: Path, config: Config) -> Survey:
             "Give the files themselves if they are named otherwise."
         )
     return Survey(path, sources, True, skipped)
+
+
+def _lost_parts(source: Source) -> dict[str, str]:
+    path = source.layout.path
+    numbered = enumerate(source.findings.damage, 1)
+    return {f"{path} (part {number})": f"{path}: {damage}" for number, damage in numbered}

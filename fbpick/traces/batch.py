@@ -4,7 +4,7 @@ A batch holds header columns, and fetches samples only on request and in bounded
 gather larger than memory allows is picked like any other.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -55,6 +55,23 @@ class Samples:
         words.flags.writeable = False
         return cls(words, 0, count)
 
+    @classmethod
+    def joined(cls, parts: Iterable["Samples"], traces: int, count: int) -> "Samples":
+        """A copy of parts that are stored alike and make `traces` traces, still undecoded.
+
+        Each is padded with zeros to `count` samples. Only one part is held at a time.
+        """
+        out = cls(np.empty((traces, max(count, SHORTEST_ROW)), np.uint32), 0, count)
+        row = 0
+        for part in parts:
+            out = replace(out, is_ibm=part.is_ibm, is_swapped=part.is_swapped)
+            rows = out.words[row : row + len(part.words)]
+            rows[:, : part.count] = part.words[:, part.first_word : part.first_word + part.count]
+            rows[:, part.count :] = 0
+            row += len(rows)
+        out.words.flags.writeable = False
+        return out
+
     def chosen(self, rows: np.ndarray) -> "Samples":
         """A copy of some of the traces."""
         words = self.words[rows]
@@ -96,6 +113,18 @@ class Batch:
 
     def __len__(self) -> int:
         return int(self.bounds[-1])
+
+    def part(self, rows: slice) -> "Batch":
+        """The gathers that fill these rows."""
+        bounds = self.bounds[(self.bounds >= rows.start) & (self.bounds <= rows.stop)]
+        return Batch(
+            {name: column[rows] for name, column in self.headers.items()},
+            bounds - rows.start,
+            self.dt_ms,
+            self.samples,
+            lambda start, stop: self.read(rows.start + start, rows.start + stop),
+            self.metres_per_unit,
+        )
 
     @cached_property
     def offset_m(self) -> np.ndarray:

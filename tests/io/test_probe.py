@@ -192,12 +192,12 @@ def test_files_joined_end_to_end(survey):
 @pytest.mark.parametrize(
     ("head", "name"),
     [
-        (bytes.fromhex("0012805800000000000024"), "SEG-D"),
+        (bytes.fromhex("0012001500000000000024").ljust(27, b"\0") + b"\1", "multiplexed SEG-D"),
         (b"   1SD2.1RECORD", "SEG-D"),
         (b"PK\3\4", "zip"),
         (bytes(204) + struct.pack(">H22xI", 1, 2000), "PASSCAL"),
     ],
-    ids=["segd", "labelled segd", "zip", "passcal"],
+    ids=["multiplexed", "empty segd", "zip", "passcal"],
 )
 def test_other_formats_are_named(head, name):
     refused(saved("odd.sgy", head.ljust(8240, b"\0")), name)

@@ -213,3 +213,51 @@ def test_repeated_blows_are_stacked_but_not_with_opposite_ones():
     time_ms = table["time_ms"].reshape(5, 96)
     np.testing.assert_array_equal(time_ms[0], time_ms[3])
     assert "dead" in table["flags"][96 + 3]
+
+
+def blows_at_one_point(lags):
+    """A file for each blow, whose arrivals are so many samples late."""
+    traces = small_survey()[0]
+    random = np.random.default_rng(2)
+    for number, lag in enumerate(lags, 1):
+        blow = np.roll(traces, lag, axis=1) + random.normal(0, 0.002, traces.shape)
+        write(f"day/{number}.sgy", np.arange(32), blow, {9: number})
+    said = fbpick("inspect", "day", "--set", "input.stack_repeats=true").stdout
+    config = api.load_config(overrides={"input": {"stack_repeats": True}})
+    return said, [gather.traces[:, 20:-20] for gather in api.read_gathers("day", config)]
+
+
+@pytest.mark.parametrize("lags", [(0, 0, 0, -2), (-2, 0, 0, 0), (0, 9, 0, 0)])
+def test_a_mistimed_blow_is_aligned_and_named(lags):
+    said, stacks = blows_at_one_point(lags)
+    odd = np.flatnonzero(lags)[0]
+    assert f"FFID {odd + 1} ({2 * abs(lags[odd])} ms" in said
+    for stack in stacks:
+        assert stack == pytest.approx(small_survey()[0][:32, 20:-20], abs=0.006)
+
+
+def test_two_blows_that_differ_in_time_stay_apart():
+    said, stacks = blows_at_one_point((0, -2))
+    assert "not stacked with them: FFID 2" in said
+    assert stacks[0] == pytest.approx(small_survey()[0][:32, 20:-20], abs=0.012)
+
+
+def shots_in_three_files(suffixes):
+    traces = small_survey()[0]
+    for shot in range(3):
+        for suffix, gain in zip(suffixes, (0.3, -0.2, 1), strict=True):
+            write(f"day/sp{101 + shot}{suffix}.sgy", np.arange(32) + 32 * shot, gain * traces, {})
+    return picked("day")
+
+
+def test_a_file_for_each_component_is_one_shot():
+    table = shots_in_three_files(["_e", "_n", "_z"])
+    assert table["ffid"].tolist() == np.repeat([101, 102, 103], 96).tolist()
+    assert [len(gather) for gather in api.read_gathers("day")] == [96] * 3
+    time_ms = table["time_ms"].reshape(3, 3, 32)
+    np.testing.assert_array_equal(time_ms, time_ms[:, [2, 2, 2]])
+
+
+def test_files_of_one_ffid_and_source_position_keep_the_ffid():
+    table = shots_in_three_files("abc")
+    assert table["ffid"].tolist() == np.repeat([101, 102, 103], 96).tolist()

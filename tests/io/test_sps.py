@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import fbpick as api
 from fbpick.io.geometry import sps_records
-from fbpick.io.geometry.sps import read_sps
+from fbpick.io.geometry.sps import JOINING_WORDS, read_sps
 from fbpick.survey.record import config_digest
 from tests.support import (
     SAVED_FORMS,
@@ -59,9 +59,27 @@ def write(files, form=str.encode):
         Path(name).write_bytes(form(text))
 
 
-def bare():
+def bare(more=None, **how):
     traces, words, _ = small_survey()
-    return write_segy("bare.sgy", traces, {9: words[9], 13: words[13]})
+    return write_segy("bare.sgy", traces, {9: words[9], 13: words[13]} | (more or {}), **how)
+
+
+def rows_of(sps, ffid, channel):
+    words = dict.fromkeys(JOINING_WORDS, np.zeros(len(ffid), int))
+    return sps.rows_of(words | {"ffid": ffid, "channel": channel})
+
+
+def placed(path="bare.sgy", name="offset"):
+    gathers = api.read_gathers(path, api.load_config(None, {"input.sps": list(texts())}))
+    return np.concatenate([getattr(gather, name) for gather in gathers])
+
+
+def said_of(path="bare.sgy", status=0):
+    return fbpick("inspect", path, "--set", SETTING, status=status).output
+
+
+TRUE_OFFSET = np.abs(small_survey()[1][81] - small_survey()[1][73]) / 10
+ORIGINAL = "H00 SPS format version num.     SPS001,01.10.90;\n"
 
 
 @pytest.mark.parametrize("is_revised", [True, False])
@@ -81,14 +99,14 @@ def test_it_gives_the_picks_of_geometry_in_the_headers(survey, is_revised):
 @pytest.mark.parametrize("form", SAVED_FORMS)
 def test_one_file_may_hold_all_records_twice_however_it_was_saved(form):
     write({"all": 2 * "".join(texts().values())}, SAVED_FORMS[form])
-    rows = read_sps("all").rows_of(np.array([102, 102, 104]), np.array([1, 33, 1]))
+    rows = rows_of(read_sps("all"), np.array([102, 102, 104]), np.array([1, 33, 1]))
     assert [rows[kind].tolist() for kind in "SRX"] == [[1, -1, -1], [31, -1, -1], [1, -1, -1]]
 
 
 def test_components_may_interleave():
     relations = (relation(1, 0, (first, first + 6), (100, 104), step=3) for first in (1, 2, 3))
     write(texts() | {"x.txt": "".join(relations)})
-    rows = read_sps(*texts()).rows_of(np.ones(10, int), np.arange(1, 11))
+    rows = rows_of(read_sps(*texts()), np.ones(10, int), np.arange(1, 11))
     assert rows["R"].tolist() == [0, 0, 0, 1, 1, 1, 2, 2, 2, -1]
 
 
@@ -105,6 +123,117 @@ def test_the_unit_of_the_grid_is_kept(survey):
     np.testing.assert_allclose(picked(survey, SETTING)["offset"], 0.3048 * offset, atol=1e-3)
     np.testing.assert_allclose(picked(bare(), SETTING)["offset"], offset, atol=1e-3)
     assert api.load_config("picked.csv.run.toml").input.length_unit == "ft"
+
+
+@pytest.mark.parametrize(
+    ("name", "factor", "unit", "scale"),
+    [
+        ("ftUS", "0.30480061", "ft", 1),
+        ("ftUS", "", "ft", 1),
+        ("", "0.3048", "ft", 1),
+        ("Indian yards", "0.91439523", "m", 0.91439523),
+        ("Metres", "0,3048", "ft", 1),
+        ("m", "1.00000000", "m", 1),
+    ],
+)
+def test_h201_is_the_factor_and_h20_only_the_name(name, factor, unit, scale):
+    head = f"H20 {'Description of grid units':28}{name};\nH201{'Factor to metre':28}{factor}\n"
+    write({file: head + text for file, text in texts().items()})
+    said = said_of(bare(binary={3255: ("H", 2 if unit == "m" else 1)}))
+    assert f"lengths in {unit}" in said
+    assert ("Elevations and depths are taken" in said) == (name != "m")
+    assert ("H201 is used" in said) == (name == "Metres")
+    np.testing.assert_allclose(placed(), scale * TRUE_OFFSET, atol=1e-6)
+    np.testing.assert_allclose(placed(name="receiver_z"), scale * 12.5)
+
+
+def test_units_that_are_unknown_or_differ_are_named():
+    files = texts()
+    write(files | {"s.txt": "H20 Description of grid units   Links;\n" + files["s.txt"]})
+    assert "unit LINKS is unknown" in said_of(bare())
+    write(
+        {
+            name: f"H201{factor:40}\n" + files[name]
+            for name, factor in (("s.txt", 1), ("r.txt", 0.3))
+        }
+    )
+    assert "different units" in said_of(status=1)
+
+
+@pytest.mark.parametrize("head", ["", ORIGINAL])
+@pytest.mark.parametrize("name", ["DX2008-01G", "DX2008-SW03-01", "1234567890"])
+def test_long_line_names_of_the_original_revision(name, head):
+    files = {file: text.replace("H00 SPS\n", "") for file, text in texts(False).items()}
+    for old in range(162, 99, -2):
+        files = {file: text.replace(f"     {old}1", f"   10{old}1") for file, text in files.items()}
+    files["x.txt"] = files["x.txt"].replace("     162", "   10162")
+    write(
+        {
+            file: head + text.replace("LINE-7".ljust(16), name.ljust(16))
+            for file, text in files.items()
+        }
+    )
+    np.testing.assert_allclose(placed(bare()), TRUE_OFFSET, atol=1e-6)
+
+
+def test_a_stale_revision_in_the_header():
+    write({name: ORIGINAL + text for name, text in texts().items()})
+    np.testing.assert_allclose(placed(bare()), TRUE_OFFSET, atol=1e-6)
+
+
+@pytest.mark.parametrize("is_revised", [True, False])
+def test_markers_are_skipped_and_dashes_are_undefined(is_revised):
+    files = texts(is_revised)
+    marker = point("R", 1, 900, 5000, is_revised).replace("G1", "PM").replace(" 1", "SA", 1)
+    files["r.txt"] = marker + files["r.txt"].replace("  12.5", "------", 1)
+    files["s.txt"] = files["s.txt"].replace(" 1.5", "----", 1)
+    write(files)
+    np.testing.assert_allclose(placed(bare()), TRUE_OFFSET, atol=1e-6)
+    assert np.flatnonzero(np.isnan(placed(name="receiver_z"))).tolist() == [0, 32, 64]
+    assert np.isnan(placed(name="source_depth")).sum() == 32
+
+
+@pytest.mark.parametrize(
+    "record",
+    [
+        point("R", 152, 0, 0).replace("G1", "KL"),
+        point("R", 152, 0, 0).replace("G1", "KL")[:46] + "\n",
+        point("R", 152, 0, 0),
+        point("R", 152, 0, 0).replace("      0.0", "     ----"),
+    ],
+    ids=["killed", "killed and bare", "zero", "dashes"],
+)
+def test_a_station_without_a_position_is_named(record):
+    lines = texts()["r.txt"].splitlines(True)
+    write(texts() | {"r.txt": "".join([*lines[:5], record, *lines[6:]])})
+    assert np.flatnonzero(np.isnan(placed(bare()))).tolist() == [5, 37, 69]
+    assert "3 traces have no SPS receiver (R) record" in said_of()
+
+
+@pytest.mark.parametrize("last", [94, 96])
+def test_a_channel_step_of_three_is_three_components(last):
+    traces = np.repeat(small_survey()[0][:32], 3, axis=0) * np.resize([1, 0.4, -0.3], (96, 1))
+    traces += np.random.default_rng(0).normal(0, 0.002, traces.shape)
+    path = write_segy("3c.sgy", traces, {9: 101, 13: np.arange(96) + 1, 29: 1})
+    write(texts() | {"x.txt": relation(101, 0, (1, last), (162, 100), step=3)})
+    table = picked(path, SETTING)
+    np.testing.assert_allclose(table["offset"], np.repeat(TRUE_OFFSET[:32], 3), atol=1e-3)
+    np.testing.assert_array_equal(table["time_ms"], np.repeat(table["time_ms"][::3], 3))
+
+
+def test_relations_without_an_ffid_join_on_the_source_point():
+    unnumbered = "".join("X" + 16 * " " + line[17:] for line in texts()["x.txt"].splitlines(True))
+    write(texts() | {"x.txt": unnumbered})
+    np.testing.assert_allclose(placed(bare({17: np.repeat([0, 1, 2], 32)})), TRUE_OFFSET, atol=1e-6)
+    assert "Fill in the FFIDs" in said_of(bare({17: 77}), status=1)
+    write({"x.txt": unnumbered + unnumbered.replace("         7", "         8")})
+    assert "on several lines" in said_of(bare({17: 1}), status=1)
+
+
+def test_segy_needs_relations():
+    write(texts())
+    options = ["--set", "input.sps=['s.txt', 'r.txt']"]
+    assert "no relation (X) record" in fbpick("run", bare(), *options, status=1).stderr
 
 
 def test_what_does_not_match_is_reported():
@@ -169,7 +298,7 @@ def test_paths_follow_the_config_and_contents_count_in_its_digest():
 def test_a_delivered_set():
     sps = read_sps(*(SHARED / "formats/sps").glob("*.txt"))
     traces = {"ffid": np.repeat(np.arange(7, 147), 48), "channel": np.tile(np.arange(1, 49), 140)}
-    columns = np.array(list(sps.columns(traces, "m").values()))
+    columns = np.array(list(sps.columns(rows_of(sps, **traces), "m").values()))
     assert columns[:, 0].tolist() == [338931.7, 5540693.4, 78.7, 338889.4, 5540665.8, 79.2, 16, 18]
     assert np.isfinite(columns).all()
 
@@ -181,11 +310,12 @@ def test_mutated_side_files_are_read_or_refused(is_revised, data):
         "t.csv": "x,z\n-1e7,0\n0,3\n1e7,5\n",
         "g.csv": "file,ffid,channel,sx,gx\nbare.sgy,101,1,0,5\nbare.sgy,101,2,0,7\n",
     }
+    files["s.txt"] = "H20 GRID UNITS FT\nH201 0.3048\n" + files["s.txt"]
     write(files)
     path = Path(data.draw(st.sampled_from(list(files))))
     content = bytearray(path.read_bytes())
     new = st.binary(max_size=4) | st.sampled_from(
-        [b"-", b"nan", b"inf", b"9e99", b"\n", b"0", b" "]
+        [b"-", b"nan", b"inf", b"9e99", b"\n", b"0", b" ", b"3", b"KL", b"----"]
     )
     for at, part in data.draw(
         st.lists(st.tuples(st.integers(0, min(len(content), 250)), new), max_size=4)

@@ -249,8 +249,10 @@ def test_seg2_components_are_recognised_and_descaled():
     twin = picked(three_components("equal1.sg2", [1, 1, 1]))["time_ms"]
     np.testing.assert_array_equal(twin, np.repeat(twin[::3], 3))
     path = three_components("gained1.sg2", [1, 64, 64])
-    np.testing.assert_allclose(picked(path)["time_ms"], twin, atol=0.02)
-    (gather,) = api.read_gathers(path)
+    np.testing.assert_allclose(
+        picked(path, config="picked.csv.run.toml")["time_ms"], twin, atol=0.02
+    )
+    (gather,) = api.read_gathers(path, "picked.csv.run.toml")
     np.testing.assert_allclose(api.pick(gather).time_ms, twin, atol=0.02)
 
 

@@ -25,7 +25,9 @@ def inspect(
     from fbpick.survey.describe import describe_survey
     from fbpick.survey.survey import open_survey
 
-    opened = open_survey(survey, options.chosen_config(config_source, assignments))
+    opened = open_survey(
+        survey, options.chosen_config(config_source, assignments), only_describes=True
+    )
     with progress_bar(survey.name) as report:
         found = describe_survey(opened, report)
     if as_json:
@@ -41,6 +43,8 @@ def _as_text(found: dict[str, Any]) -> str:
     ranges = found["ranges"]
     revision = "" if found["revision"] is None else f" revision {found['revision']}"
     files = f" in {found['files']} files" if found["files"] > 1 else ""
+    if "auxiliary_traces" in found:
+        files += f", and {found['auxiliary_traces']:,} auxiliary ones"
     rows = {
         "layout": [
             f"{found['container'].upper()}{revision}, {found['byte_order']}-endian "

@@ -130,12 +130,7 @@ class GatherIndex:
             last = int(blows[-1]) + 1
         batch = self.selection(first, last).batch()
         start, stop = batch.bounds[gather - first : gather - first + 2].tolist()
-        return replace(
-            batch,
-            headers={name: column[start:stop] for name, column in batch.headers.items()},
-            bounds=np.array([0, stop - start]),
-            read=lambda low, high: batch.read(start + low, start + high),
-        )
+        return batch.part(slice(start, stop))
 
     @cached_property
     def cuts(self) -> list[int]:

@@ -6,12 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from fbpick.io.gathers.blows import Blow, stacks_of
 from fbpick.io.gathers.shots import hashed
 from fbpick.traces.batch import Batch, Samples, decoded_rows, piece_traces
 
-# Below this mean correlation a blow is another shot under a stale position, was struck from the
-# other side, or triggered at the wrong time. Stacking it would harm the others.
-_LEAST_CORRELATION = 0.15
 _RECEIVER_COLUMNS = ("receiver_x", "receiver_y", "receiver_z", "channel", "kind", "delay_ms")
 
 
@@ -31,7 +29,7 @@ def shot_points(batch: Batch) -> list[object]:
 
 def stacked(batch: Batch, points: np.ndarray) -> Batch:
     """The batch with each live trace replaced by its receiver's mean over its point's blows."""
-    gathers = np.flatnonzero(np.concatenate([[True], np.diff(points) != 0, [True]]))
+    gathers = _point_bounds(points)
     edges = batch.bounds[gathers]
 
     @lru_cache(maxsize=1)
@@ -53,37 +51,54 @@ def stacked(batch: Batch, points: np.ndarray) -> Batch:
     return replace(batch, read=read)
 
 
+def odd_blows(batch: Batch, points: np.ndarray) -> tuple[list[str], list[str]]:
+    """Name the blows that are moved in time to be stacked, and those left out of their stack."""
+    moved = []
+    apart = []
+    for first, last in pairwise(_point_bounds(points).tolist()):
+        if last - first == 1:
+            continue
+        bounds = batch.bounds[first : last + 1]
+        _, _, stacks = _sorted_blows(batch, bounds)
+        for rank, blows in enumerate(stacks):
+            for blow in blows:
+                name = f"FFID {batch.headers['ffid'][bounds[0] + blow.first_row]}"
+                if blow.lag:
+                    way = "late" if blow.lag > 0 else "early"
+                    moved.append(f"{name} ({abs(blow.lag) * batch.dt_ms:.3g} ms {way})")
+                if rank:
+                    apart.append(name)
+    return moved, apart
+
+
+def _point_bounds(points: np.ndarray) -> np.ndarray:
+    """The first gather of each shot point, and then the count of gathers."""
+    return np.flatnonzero(np.concatenate([[True], np.diff(points) != 0, [True]]))
+
+
+def _sorted_blows(
+    batch: Batch, bounds: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, list[list[Blow]]]:
+    """One shot point's traces, a number for each one's receiver, and the stacks."""
+    start = int(bounds[0])
+    stop = int(bounds[-1])
+    traces = decoded_rows(batch, start, stop)
+    columns = [np.nan_to_num(batch.headers[name][start:stop]) for name in _RECEIVER_COLUMNS]
+    receivers = hashed(*(np.rint(column * 1e6) for column in columns))
+    return traces, receivers, stacks_of(traces, receivers, bounds - start, batch.dt_ms)
+
+
 def _stack(batch: Batch, bounds: np.ndarray) -> np.ndarray:
     """The traces of one shot point's gathers, with the blows that resemble each other averaged."""
-    start, stop = bounds[[0, -1]].tolist()
-    traces = decoded_rows(batch, start, stop)
-    columns = (np.nan_to_num(batch.headers[name][start:stop]) for name in _RECEIVER_COLUMNS)
-    receivers = hashed(*(np.rint(column * 1e6) for column in columns))
-    is_live = np.isfinite(traces).all(axis=1) & (traces != traces[:, :1]).any(axis=1)
-    stacks: list[list[np.ndarray]] = []
-    for first, last in pairwise((bounds - start).tolist()):
-        rows = first + np.flatnonzero(is_live[first:last])
-        if len(np.unique(receivers[rows])) < len(rows):
-            continue  # nothing tells its receivers apart
-        for blows in stacks:
-            _, own, other = np.intersect1d(receivers[rows], receivers[blows[0]], True, True)
-            if _correlation(traces[rows[own]], traces[blows[0][other]]) >= _LEAST_CORRELATION:
-                blows.append(rows)
-                break
-        else:
-            stacks.append([rows])
+    traces, receivers, stacks = _sorted_blows(batch, bounds)
     for blows in stacks:
-        rows = np.concatenate(blows)
+        for blow in blows:
+            if blow.lag:  # the sample at the end is held, which makes no step
+                samples = np.clip(np.arange(batch.samples) + blow.lag, 0, batch.samples - 1)
+                traces[blow.rows] = traces[blow.rows][:, samples]
+        rows = np.concatenate([blow.rows for blow in blows])
         _, slot, counts = np.unique(receivers[rows], return_inverse=True, return_counts=True)
         sums = np.zeros((len(counts), batch.samples))
         np.add.at(sums, slot, traces[rows])
         traces[rows] = (sums / counts[:, None])[slot]
     return traces
-
-
-def _correlation(first: np.ndarray, second: np.ndarray) -> float:
-    """The mean over pairs of traces of Pearson's r = sum(a b) / sqrt(sum(a a) sum(b b))."""
-    if not len(first):
-        return 0.0
-    a, b = (part - part.mean(axis=1, keepdims=True, dtype=float) for part in (first, second))
-    return float(np.mean((a * b).sum(axis=1) / np.sqrt((a * a).sum(axis=1) * (b * b).sum(axis=1))))

@@ -36,6 +36,7 @@ def shot_words(words: Columns, grouping: Grouping, start: int) -> Columns:
         "channel": words["channel"].astype(np.int32),
         # What else tells receivers apart: depth in a well, and the component.
         "detail": hashed(words["receiver_z"], component),
+        "component": component.astype(np.int16),
         "begins": np.append(True, grouping.changes(words, start, start + count)),
     }
 
@@ -57,6 +58,7 @@ class SampledRuns:
 
     ffid: np.ndarray
     shot: np.ndarray
+    source: np.ndarray  # equal where two runs have one source position; 0 where it is blank
     spread: np.ndarray  # equal where two runs are on the same receivers
     mean_traces: float
     has_channels: bool
@@ -80,7 +82,15 @@ class SampledRuns:
             np.maximum.reduceat(hashed(words["receiver"], words["detail"]), starts),
         )
         has_channels = bool(words["channel"].any())
-        return cls(words["ffid"][starts], shot[is_new], spread, mean_traces, has_channels)
+        return cls(
+            words["ffid"][starts], shot[is_new], source[is_new], spread, mean_traces, has_channels
+        )
+
+    @classmethod
+    def of_records(cls, ffid: np.ndarray, traces: int) -> "SampledRuns":
+        """For a file of whole shot records, none of which goes on elsewhere."""
+        unknown = np.zeros(len(ffid), np.int64)
+        return cls(ffid, ffid, unknown, unknown, traces / len(ffid), True)
 
 
 def is_divided(runs: list[SampledRuns]) -> bool:
@@ -108,6 +118,8 @@ def shot_labels(words: Columns, is_by_receiver: bool) -> np.ndarray:
     slot = words["channel"]
     if is_by_receiver or source.any() or not slot.any():
         slot = hashed(slot, words["receiver"], words["detail"])
+    else:
+        slot = hashed(slot, words["component"])
     record = _labels(hashed(shot, _records(shot, slot, words["begins"])))
     return in_ffid_order(record, words["ffid"])
 

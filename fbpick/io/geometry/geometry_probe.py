@@ -33,14 +33,23 @@ def resolve_geometry(
 
     `words` are those of the sampled traces, and `begins` says which of them begin a gather.
     """
-    _check_kinds(words, settings, findings)
+    if layout.container != "segd":  # whose probe names the test records
+        _check_kinds(words, settings, findings)
     whole = np.array([0, len(words["offset"])])
     stored = stored_positions(words, whole, settings)
     has_plan = any(np.isfinite(stored[name]).any() for name in PLAN_COLUMNS)
     if settings.length_unit == "auto":
-        is_bare = not (has_plan or words["offset"].any())
+        # SEG-D names no unit, so there the SPS files decide.
+        is_bare = layout.container == "segd" or not (has_plan or words["offset"].any())
         sps_unit = read_sps(*settings.sps).length_unit if settings.sps and is_bare else None
         settings = replace(settings, length_unit=sps_unit or layout.length_unit)
+    if settings.coordinate_unit == "auto" and layout.container == "segd" and _are_angles(stored):
+        if not settings.sps:
+            findings.warnings.append(
+                "the headers' positions look like degrees, in an unknown order, and are not used. "
+                'Give input.sps; or, if longitude is first, set input.coordinate_unit = "degrees".'
+            )
+        settings = replace(settings, coordinate_unit="length", positions="none")
     if settings.coordinate_unit == "auto":
         settings = replace(
             settings, coordinate_unit=_coordinate_unit(words, stored, settings, findings)
@@ -71,6 +80,15 @@ def resolve_geometry(
         return settings
     columns = positions(words, shots, settings) | holes
     return _choose_offsets(words, columns, shots, settings, findings)
+
+
+def _are_angles(stored: Columns) -> bool:
+    """No spread fits within half a metre, but most fit within half a degree."""
+    places = np.array([stored["receiver_x"], stored["receiver_y"]])
+    places = places[:, np.isfinite(places).all(axis=0)]
+    if not places.size:
+        return False
+    return bool(np.abs(places).max() <= 360 and 0 < np.ptp(places, axis=1).max() < 0.5)
 
 
 def _shot_bounds(begins: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 from fbpick.errors import InputError
 from fbpick.gather import GEOMETRY_COLUMNS, HOLE_COLUMNS, IDENTITY_COLUMNS
 from fbpick.io.geometry.read_once import read_once
-from fbpick.io.geometry.sps import find_rows
+from fbpick.io.geometry.sps_tables import find_rows
 from fbpick.io.text.dialect import Dialect, sniff
 from fbpick.picks import join_columns
 from fbpick.traces.batch import Columns

@@ -1,8 +1,7 @@
 """Parses the fixed columns of SPS files (SEG's Shell Processing Support format)."""
 
-import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from fbpick.config.encoding import detect_encoding
 from fbpick.errors import InputError, unreadable
+from fbpick.io.geometry.sps_header import SpsHeader
 from fbpick.traces.batch import Columns
 
 MOST_BYTES = 400_000_000
@@ -21,11 +21,14 @@ _RECORD_KINDS = b"SRX"
 
 
 class _Field(NamedTuple):
-    """Its first and last column in each revision, and what a blank stands for, if it may be."""
+    """Its first and last column in each revision, and what a blank stands for, if it may be one."""
 
     original: tuple[int, int]
     revised: tuple[int, int]
     blank: float | None = None
+
+    def columns(self, is_revised: bool) -> tuple[int, int]:
+        return self.revised if is_revised else self.original
 
 
 _POINT = {
@@ -39,7 +42,7 @@ _POINT = {
     "elevation": _Field((66, 71), (66, 71), np.nan),
 }
 _RELATION = {
-    "ffid": _Field((8, 11), (8, 15)),
+    "ffid": _Field((8, 11), (8, 15), np.nan),
     "line": _Field((14, 29), (18, 27)),
     "point": _Field((30, 37), (28, 37)),
     "index": _Field((38, 38), (38, 38), 1),
@@ -52,6 +55,11 @@ _RELATION = {
     "receiver_index": _Field((80, 80), (80, 80), 1),
 }
 _WHOLE = ("ffid", "first_channel", "last_channel")
+_POSITION = ("easting", "northing")
+_POINT_CODE = _Field((27, 28), (25, 26))
+# Permanent markers are survey monuments, and killed stations recorded nothing.
+_SKIPPED_CODES = (b"PM", b"KL")
+_SAMPLED_LINES = 99
 
 
 @dataclass
@@ -60,7 +68,7 @@ class Records:
 
     blocks: dict[str, list[Columns]] = field(default_factory=lambda: {"S": [], "R": [], "X": []})
     line_names: dict[float | bytes, int] = field(default_factory=dict)
-    length_unit: str | None = None
+    headers: dict[Path, SpsHeader] = field(default_factory=dict)
 
 
 def read_records(paths: tuple[Path, ...]) -> Records:
@@ -68,7 +76,7 @@ def read_records(paths: tuple[Path, ...]) -> Records:
     records = Records()
     size = 0
     for path in paths:
-        size = size + path.stat().st_size
+        size += path.stat().st_size
         if size > MOST_BYTES:
             raise InputError(
                 f"{path}: the SPS files are past the limit of {MOST_BYTES // 10**6} MB in all. "
@@ -80,35 +88,29 @@ def read_records(paths: tuple[Path, ...]) -> Records:
 
 
 def _read_file(path: Path, number: int, records: Records) -> None:
-    says_revised = False
-    is_revised = {}
+    header = records.headers[path] = SpsHeader()
+    is_revised: dict[str, bool] = {}
     for first_line, lines in _line_blocks(path):
         cells = np.array(lines, f"S{_WIDTH}").view(np.uint8).reshape(-1, _WIDTH)
         for row in np.flatnonzero(~np.isin(cells[:, 0], list(_RECORD_KINDS))):
             line = lines[row].strip()
-            if line.startswith(b"H00"):
-                says_revised = b"2.1" in line
-            elif re.match(rb"H20[ 0].*GRID UNIT.*(FEET|FOOT|\bFT\b)", line):
-                records.length_unit = "ft"
-            elif re.match(rb"H20[ 0].*GRID UNIT.*(METER|METRE)", line):
-                records.length_unit = "m"
-            elif line and not line.startswith((b"H", b"C", b"#", b"EOF")):
+            if line.startswith(b"H"):
+                header.read(line)
+            elif line and not line.startswith((b"C", b"#", b"EOF")):
                 raise _malformed(path, first_line + int(row), "does not begin with H, S, R, X or C")
         for kind, blocks in records.blocks.items():
             rows = np.flatnonzero(cells[:, 0] == ord(kind))
-            if len(rows):
-                fields = _RELATION if kind == "X" else _POINT
-                if kind not in is_revised:
-                    is_revised[kind] = _is_revised(cells[rows[:99]], fields, says_revised)
-                block = _Block(path, cells[rows], first_line + rows, is_revised[kind])
-                columns = {
-                    name: block.names(place, records.line_names)
-                    if name.endswith("line")
-                    else block.numbers(name, place)
-                    for name, place in fields.items()
-                }
-                where = {"file": np.full(len(rows), number, np.int32), "file_line": block.lines}
-                blocks.append(columns | where)
+            if not len(rows):
+                continue
+            if kind not in is_revised:
+                is_revised[kind] = _is_revised(cells[rows[:_SAMPLED_LINES]], kind, header)
+            block = _Block(path, cells[rows], first_line + rows, is_revised[kind])
+            if kind != "X":
+                block = block.stations()
+            if len(block.lines):
+                columns = block.columns(_RELATION if kind == "X" else _POINT, records.line_names)
+                files = np.full(len(block.lines), number, np.int32)
+                blocks.append(columns | {"file": files, "file_line": block.lines})
     if not is_revised:
         raise InputError(f"{path}: it has no S, R or X record. Take it out of input.sps.")
 
@@ -137,16 +139,30 @@ def _line_blocks(path: Path) -> Iterator[tuple[int, list[bytes]]]:
         raise InputError(f"{path}: this is not text. Give SPS files in input.sps.") from None
 
 
-def _is_revised(cells: np.ndarray, fields: dict[str, _Field], says_revised: bool) -> bool:
-    """Revision 2.1 has a right-aligned line number, then a point number. Headers can be stale."""
-    line_end = fields["line"].revised[1]
-    (first, last) = fields["point"].revised
-    votes = [
-        np.isfinite(_number(row[first - 1 : last].tobytes()))
-        and (says_revised or row[line_end - 1] != ord(" "))
-        for row in cells
-    ]
-    return bool(np.mean(votes) >= 0.5)
+def _is_revised(cells: np.ndarray, kind: str, header: SpsHeader) -> bool:
+    """H00 is trusted, unless it is stale: only the other revision's columns hold numbers."""
+    lines = [row.tobytes().replace(b"\0", b" ") for row in cells]
+    fits_revised = np.mean([_fits(line, kind, True) for line in lines]) >= 0.5
+    fits_original = np.mean([_fits(line, kind, False) for line in lines]) >= 0.5
+    if fits_revised != fits_original:
+        return bool(fits_revised)
+    if header.is_revised is not None:
+        return header.is_revised
+    # Revision 2.1 has a line number that ends in its last column.
+    last = (_RELATION if kind == "X" else _POINT)["line"].revised[1]
+    return bool(np.mean([line[last - 1 : last].isdigit() for line in lines]) >= 0.5)
+
+
+def _fits(line: bytes, kind: str, is_revised: bool) -> bool:
+    """Whether a line has its point numbers and channels in one revision's columns."""
+    if kind == "X":
+        names = ("point", "first_channel", "last_channel", "first_receiver", "last_receiver")
+        places = [_RELATION[name].columns(is_revised) for name in names]
+        return all(np.isfinite(_number(line[first - 1 : last])) for first, last in places)
+    first, last = _POINT["point"].columns(is_revised)
+    # Revision 2.1 leaves columns 22 and 23 blank. The original's point number ends after them.
+    is_aligned = line[21:23] == b"  " if is_revised else line[last - 1 : last].isdigit()
+    return is_aligned and bool(np.isfinite(_number(line[first - 1 : last])))
 
 
 @dataclass(frozen=True)
@@ -158,17 +174,35 @@ class _Block:
     lines: np.ndarray
     is_revised: bool
 
+    def stations(self) -> "_Block":
+        """The point records without markers, killed stations and those of undefined position."""
+        is_kept = ~np.isin(self._text(_POINT_CODE), _SKIPPED_CODES)
+        for name in _POSITION:
+            is_kept &= ~self._is_undefined(_POINT[name])
+        return replace(self, cells=self.cells[is_kept], lines=self.lines[is_kept])
+
+    def columns(self, fields: dict[str, _Field], line_names: dict[float | bytes, int]) -> Columns:
+        """The values of these fields."""
+        return {
+            name: self.names(place, line_names)
+            if name.endswith("line")
+            else self.numbers(name, place)
+            for name, place in fields.items()
+        }
+
     def names(self, place: _Field, known: dict[float | bytes, int]) -> np.ndarray:
         """A code for each line name, such that 100 and 100.00 are one line."""
         distinct, inverse = np.unique(self._text(place), return_inverse=True)
-        names = [n if np.isfinite(n := _number(text)) else text.strip() for text in distinct]
+        names = [_line_name(text) for text in distinct]
         return np.array([known.setdefault(name, len(known)) for name in names], np.int32)[inverse]
 
     def numbers(self, name: str, place: _Field) -> np.ndarray:
         """A field's values."""
-        first, last = place.revised if self.is_revised else place.original
+        first, last = place.columns(self.is_revised)
         text = self._text(place)
         is_blank = self.cells[:, first - 1 : last].max(axis=1) <= ord(" ")
+        if place.blank is not None:
+            is_blank |= self._is_undefined(place)
         values = np.full(len(text), np.nan if place.blank is None else place.blank, float)
         try:
             values[~is_blank] = text[~is_blank].astype(float)
@@ -176,7 +210,7 @@ class _Block:
             values[~is_blank] = [_number(cell) for cell in text[~is_blank]]
         is_bad = ~(np.abs(values) < MOST_POINT_NUMBER) & ~(is_blank & (place.blank is not None))
         if name in _WHOLE:
-            is_bad |= (values < 0) | (values != np.floor(values))
+            is_bad |= (values < 0) | (values > np.floor(values))
         is_cut = ~is_blank & (self.cells[:, last - 1] == 0)
         if (is_bad | is_cut).any():
             row = int(np.argmax(is_bad | is_cut))
@@ -187,10 +221,22 @@ class _Block:
             raise _malformed(self.path, self.lines[row], f"{cause} {where} of {revision}")
         return values
 
+    def _is_undefined(self, place: _Field) -> np.ndarray:
+        """The standard writes an undefined value as dashes."""
+        first, last = place.columns(self.is_revised)
+        part = self.cells[:, first - 1 : last]
+        is_dash = part == ord("-")
+        return np.asarray(is_dash.any(axis=1) & (is_dash | (part <= ord(" "))).all(axis=1))
+
     def _text(self, place: _Field) -> np.ndarray:
-        first, last = place.revised if self.is_revised else place.original
+        first, last = place.columns(self.is_revised)
         part = np.ascontiguousarray(self.cells[:, first - 1 : last])
         return part.view(f"S{last - first + 1}")[:, 0]
+
+
+def _line_name(text: bytes) -> float | bytes:
+    number = _number(text)
+    return number if np.isfinite(number) else text.strip()
 
 
 def _number(text: bytes) -> float:

@@ -12,6 +12,9 @@ from fbpick.io.geometry.topography import read_topography
 from fbpick.io.layout import Layout
 from fbpick.traces.batch import Columns
 from fbpick.traces.holes import counted_depth
+from fbpick.traces.segy_fields import CROSSLINE, INLINE, SEISMIC, VERTICAL
+
+_COMPONENT_KINDS = (VERTICAL, INLINE, CROSSLINE)
 
 
 def has_holes(settings: Input) -> bool:
@@ -43,15 +46,19 @@ def trace_geometry(
     Returns
     -------
     Columns of shape (traces,), NaN where unknown. Lengths are in `settings.length_unit`,
-    coordinates in `settings.coordinate_unit`, and the uphole time in ms.
+    coordinates in `settings.coordinate_unit`, and the uphole time in ms. With SPS there is also
+    `kind`, since relations can mark components.
     """
     columns = geometry.positions(words, bounds, settings)
     columns["offset"] = geometry.stated_offsets(words, columns, bounds, settings)
     columns.update(geometry.shot_holes(words, layout, settings))
     is_stated = np.full(bounds[-1], settings.offsets == "header")
-    tables = (
-        [read_sps(*settings.sps).columns(identity, settings.length_unit)] if settings.sps else []
-    )
+    tables = []
+    if settings.sps:
+        sps = read_sps(*settings.sps)
+        rows = sps.rows_of(words)
+        tables.append(sps.columns(rows, settings.length_unit))
+        columns["kind"] = _component_kinds(identity["kind"], rows["component"], settings)
     if settings.geometry_csv:
         tables.append(side_geometry(settings.geometry_csv).values(identity, layout.path))
     for given in tables:
@@ -76,6 +83,15 @@ def trace_geometry(
     if settings.offsets == "none":
         columns["offset"][:] = np.nan
     return columns
+
+
+def _component_kinds(kind: np.ndarray, component: np.ndarray, settings: Input) -> np.ndarray:
+    """Plain seismic channels that SPS puts on one station become its components, in turn."""
+    is_component = (component >= 0) & (component < len(_COMPONENT_KINDS))
+    if not is_component.any() or not set(_COMPONENT_KINDS) <= set(settings.trace_kinds):
+        return kind
+    is_component &= np.isin(kind, (0, SEISMIC))
+    return np.where(is_component, np.take(_COMPONENT_KINDS, component, mode="clip"), kind)
 
 
 def _in_lengths(columns: Columns, settings: Input) -> Columns:

@@ -56,7 +56,7 @@ def probe_segy(peek: Peek, settings: Input, findings: Findings) -> Layout:
     if peek.size < FILE_HEADER_BYTES:
         raise NotThisContainerError(
             f"{peek.path}: at {peek.size:,} bytes it is shorter than a SEG-Y file header, and it "
-            "is not SU or SEG-2 either. Check that this is the right file and was copied whole."
+            "is not SU, SEG-2 or SEG-D. Check that this is the right file and was copied whole."
         )
     label = _label_bytes(peek)
     data = peek.read(label, FILE_HEADER_BYTES)
@@ -174,8 +174,8 @@ def _byte_order(peek: Peek, data: bytes, settings: Input, findings: Findings) ->
     formats = ", ".join(FORMAT_CODES.values())
     if text_header(data[:TEXT_BYTES]) is None or data[3224:3226].decode("latin-1").isprintable():
         raise NotThisContainerError(
-            f"{peek.path}: not a SEG-Y, SU or SEG-2 file: it has no valid sample format code at "
-            "byte 3225. Check the file; if it is SEG-Y with a damaged header, set "
+            f"{peek.path}: not a SEG-Y, SEG-D, SEG-2 or SU file: it has no valid sample format "
+            "code at byte 3225. Check the file; if it is SEG-Y with a damaged header, set "
             f"input.sample_format to one of {formats}."
         )
     raise NotThisContainerError(

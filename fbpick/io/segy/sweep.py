@@ -45,8 +45,6 @@ class _Claim(NamedTuple):
 
 def is_correlated(peek: Peek, layout: Layout, findings: Findings) -> bool:
     """Whether the headers believably say that the traces are correlated vibroseis."""
-    if layout.container == "seg2":
-        return False
     claims = [_usual_trace_claim(peek, layout)]
     if layout.container == "segy":
         claims.append(_claim(peek, layout, layout.label_bytes, _BINARY_BYTES))

@@ -10,6 +10,7 @@ from fbpick.config.schema import Config
 from fbpick.errors import ConfigError, OutputError
 from fbpick.io.atomic import atomic_path, publish
 from fbpick.io.container import refuse_rewriting
+from fbpick.io.gathers.bundles import BundleBatch
 from fbpick.io.headers import in_place
 from fbpick.io.headers.header_picks import HeaderPicks
 from fbpick.io.layout import Layout
@@ -68,6 +69,21 @@ class Output:
 
 
 @dataclass(frozen=True)
+class _FileByFile:
+    """Encodes a bundle's files in turn, since each row names its own."""
+
+    encode: Encoder
+
+    def __call__(self, source: Source, batch: Batch, picks: Picks) -> bytes:
+        if not isinstance(batch, BundleBatch):
+            return self.encode(source, batch, picks)
+        return b"".join(
+            self.encode(each, batch.part(rows), picks._chosen(rows))
+            for each, rows in batch.file_rows()
+        )
+
+
+@dataclass(frozen=True)
 class _CsvEncoder:
     names_files: bool
     has_holes: bool
@@ -84,7 +100,7 @@ class CsvOutput(Output):
 
     def __init__(self, survey: Survey, path: Path, config: Config, overwrite: bool) -> None:
         super().__init__(survey, path, config, overwrite)
-        self.encode = _CsvEncoder(survey.is_folder, has_holes(survey.sources))
+        self.encode = _FileByFile(_CsvEncoder(survey.is_folder, has_holes(survey.sources)))
         self.names = table_names(config, survey.is_folder, has_holes(survey.sources))
 
     def begin(self, journal: Journal) -> None:
@@ -109,7 +125,7 @@ class ParquetOutput(Output):
     def __init__(self, survey: Survey, path: Path, config: Config, overwrite: bool) -> None:
         super().__init__(survey, path, config, overwrite)
         self.files = tuple(source.layout.path.name for source in survey.sources if survey.is_folder)
-        self.encode = _RecordEncoder(self.files, has_holes(survey.sources))
+        self.encode = _FileByFile(_RecordEncoder(self.files, has_holes(survey.sources)))
         self.names = table_names(config, survey.is_folder, has_holes(survey.sources))
 
     def deliver(self, journal: Journal) -> None:
@@ -131,6 +147,8 @@ class HeaderOutput(Output):
     def __init__(self, survey: Survey, path: Path, config: Config, overwrite: bool) -> None:
         super().__init__(survey, path, config, overwrite)
         source = survey.sources[0]
+        if source.layout.container == "segd":
+            refuse_rewriting(source.layout)
         if survey.is_folder or source.layout.container == "seg2":
             raise OutputError(
                 f"{survey.path}: picks go into the headers of one SEG-Y or SU file, not of a "
