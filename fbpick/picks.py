@@ -49,6 +49,8 @@ VERDICT_FLAGS = (Flag.IMPOSSIBLE, Flag.CONTRADICTED, Flag.MANUAL)
 VERDICT_SELECTORS = (Flag.OUTSIDE_CORRIDOR, Flag.NO_FIT)
 FLAG_TYPE = np.uint32
 TIME_DECIMALS = 3  # of a millisecond, as every output stores them
+# The arrays of `Picks`, for code that stores or copies them all.
+PICK_FIELDS = ("time_ms", "snr_db", "uncertainty_ms", "_status", "_flags")
 
 
 def flag_text(bits: int) -> str:
@@ -83,10 +85,8 @@ class Picks:
         return np.array([flag_text(int(bits)) for bits in distinct], dtype=str)[index]
 
     def _chosen(self, traces: np.ndarray | slice) -> "Picks":
-        columns = (self.time_ms, self.snr_db, self.uncertainty_ms, self._status, self._flags)
-        time_ms, snr_db, uncertainty_ms, status, flags = (column[traces] for column in columns)
-        extra = {name: column[traces] for name, column in self.extra.items()}
-        return Picks(time_ms, snr_db, uncertainty_ms, status, flags, extra)
+        columns = {name: getattr(self, name)[traces] for name in PICK_FIELDS}
+        return Picks(**columns, extra={name: each[traces] for name, each in self.extra.items()})
 
     def __len__(self) -> int:
         return len(self.time_ms)

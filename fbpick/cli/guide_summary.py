@@ -20,7 +20,9 @@ def guide_lines(guide: dict[str, Any]) -> list[str]:
     ]
     if not guide["tried"]:
         return lines
-    before, after, odd = guide["before"], guide["after"], guide["contradicting"]
+    before = guide["before"]
+    after = guide["after"]
+    odd = guide["contradicting"]
     line = (
         f"of {counted(guide['tried'], 'guide pick')} tried, {before['matched']:,} matched within "
         f"{guide['tolerance_ms']:g} ms before and {after['matched']:,} after"
@@ -36,6 +38,7 @@ def guide_lines(guide: dict[str, Any]) -> list[str]:
             for pick in odd[:_NAMED_PICKS]
         )
         more = len(odd) - _NAMED_PICKS
-        named += f"; and {more:,} more in the run record" * (more > 0)
+        if more > 0:
+            named += f"; and {more:,} more in the run record"
         lines.append(f"contradicting, so kept but not learned from: {named}")
     return lines

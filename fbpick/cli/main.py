@@ -34,7 +34,8 @@ class _Messages(logging.Handler):
 
 class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
-        logger, handler = logging.getLogger("fbpick"), _Messages()
+        logger = logging.getLogger("fbpick")
+        handler = _Messages()
         logger.setLevel(logging.INFO)
         logger.addHandler(handler)
         try:
@@ -47,7 +48,8 @@ class _Commands(click.Group):
             ctx.exit(CLOSED_PIPE)
         except KeyboardInterrupt:
             can_resume = ctx.invoked_subcommand == "run" and not ctx.meta.get(pipes.CANNOT_RESUME)
-            say("Interrupted." + " Run the same command with --resume to go on." * can_resume)
+            advice = " Run the same command with --resume to go on." if can_resume else ""
+            say(f"Interrupted.{advice}")
             ctx.exit(INTERRUPTED)
         finally:
             logger.removeHandler(handler)

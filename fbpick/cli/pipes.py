@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from fbpick.survey.run import RunOptions
     from fbpick.survey.summary import Summary
 
-STDIN, STDOUT = Path("/dev/stdin"), Path("/dev/stdout")
+STDIN = Path("/dev/stdin")
+STDOUT = Path("/dev/stdout")
 CANNOT_RESUME = "fbpick.cannot_resume"  # a key of the click context's `meta`
 _BLOCK_BYTES = 1 << 20
 _RESUME_ADVICE = re.compile(r" The work so far is kept[^.]*\.| with --resume")
@@ -89,7 +90,8 @@ def run_piped(path: Path, target: Path, config: "Config", options: "RunOptions")
         output_class(target)
         refuse_existing(target, options.overwrite)
     with ExitStack() as held:
-        source, output = path, target
+        source = path
+        output = target
         if is_pipe(path):
             # The copy keeps the pipe's name, whose suffix may say that it is SU.
             source = held.enter_context(scratch_folder()) / path.name

@@ -17,7 +17,7 @@ _SHOWN_AS: dict[str, str] = {}
 
 def counted(count: int, noun: str) -> str:
     """A count with its noun, in the singular or plural."""
-    return f"{count:,} {noun}" + "s" * (count != 1)
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def say(message: str) -> None:

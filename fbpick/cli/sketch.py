@@ -4,12 +4,14 @@ import numpy as np
 
 _COLUMNS = 64
 # Each row holds three heights, so that a faint first lobe leaves the zero line.
-_ROWS, _MARKS = 5, "'-."
+_ROWS = 5
+_MARKS = "'-."
 
 
 def sketch(time_ms: list[float], amplitude: list[float]) -> list[str]:
     """Lines that show the wavelet with positive upward, and a bar at the pick."""
-    first_ms, last_ms = min(time_ms[0], 0), max(time_ms[-1], 0)
+    first_ms = min(time_ms[0], 0)
+    last_ms = max(time_ms[-1], 0)
     step_ms = (last_ms - first_ms) / (_COLUMNS - 1)
     pick = round(-first_ms / step_ms)
     sizes = np.interp((np.arange(_COLUMNS) - pick) * step_ms, time_ms, amplitude)

@@ -30,7 +30,8 @@ def find_config(source: str | os.PathLike[str]) -> Path:
 
     An output stands for its run record, as it does for `like`.
     """
-    path, known = Path(source), presets()
+    path = Path(source)
+    known = presets()
     if path.exists() and not path.is_dir():
         return find_record(path)
     name = str(source).lower()

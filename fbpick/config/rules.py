@@ -25,7 +25,9 @@ class Rule:
         converted = self.convert(value)
         if converted is not None:
             return converted
-        options = [f'"{word}"' for word in self.words] + [self.wanted] * bool(self.wanted)
+        options = [f'"{word}"' for word in self.words]
+        if self.wanted:
+            options.append(self.wanted)
         listed = " or ".join(filter(None, [", ".join(options[:-1]), options[-1]]))
         hint = did_you_mean(value.lower(), self.words) if isinstance(value, str) else ""
         raise ValueError(f"It takes {listed}.{hint}")

@@ -8,9 +8,7 @@ import numpy as np
 from fbpick.kernels.correlation import best_lag, match
 from fbpick.kernels.jit import helper, serial_kernel
 from fbpick.kernels.simd import LANES, load, store
-from fbpick.kernels.tiles import (
-    whole_lanes,
-)
+from fbpick.kernels.tiles import whole_lanes
 from fbpick.kernels.waveforms import resample, window_energy
 
 _MOST_ROUNDS = 8
@@ -39,9 +37,8 @@ def _cut(
     traces: np.ndarray, trace: int, start: float, sign: float, length: int, frames: np.ndarray
 ) -> float:
     """Put a window of unit energy in `frames`, and return the gain that took."""
-    gain = sign / np.sqrt(
-        window_energy(traces, trace, int(start + 0.5), int(start + 0.5) + length) + 1e-30
-    )
+    first = int(start + 0.5)
+    gain = sign / np.sqrt(window_energy(traces, trace, first, first + length) + 1e-30)
     resample(traces, trace, start, gain, frames, trace)
     return gain
 
@@ -60,16 +57,33 @@ def align_traces(
 
     For windows of unit energy, that is where each correlates best with the sum of the others. They
     are moved one at a time, which never raises the variance and takes time linear in their number.
-    If `is_chained`, a first sweep starts each window where the one before it fits.
+
+    Parameters
+    ----------
+    traces
+        Samples as [trace, sample].
+    starts, gains
+        One for each trace, changed in place: its window's first sample, and the signed factor that
+        gives that window unit energy.
+    length, max_lag
+        The window's length, and how far one sweep may move it, in samples.
+    neighbours
+        How many traces on either side make the mean.
+    is_chained
+        Whether a first sweep starts each window where the one before it fits.
     """
-    count, width = len(starts), whole_lanes(length)
-    frames, pilot = np.empty((count, width), np.float32), np.empty((1, width), np.float32)
+    count = len(starts)
+    width = whole_lanes(length)
+    frames = np.empty((count, width), np.float32)
+    pilot = np.empty((1, width), np.float32)
     correlation = np.empty((1, whole_lanes(int(2 * max_lag) + 2)), np.float32)
-    lowest, highest = 1.0, traces.shape[1] - width - LANES - 1.0
+    lowest = 1.0
+    highest = traces.shape[1] - width - LANES - 1.0
     for trace in range(count):
         gains[trace] = _cut(traces, trace, starts[trace], 1.0, length, frames)
     for sweep in range(_MOST_ROUNDS):
-        is_first, moved = is_chained and not sweep, 0.0
+        is_first = is_chained and not sweep
+        moved = 0.0
         ahead = 0 if is_first else neighbours
         pilot[:] = 0.0
         for trace in range(count):
@@ -83,9 +97,11 @@ def align_traces(
             lag, fit, _ = best_lag(correlation, sign, expected, max_lag, 0.0)
             other_lag, other_fit, _ = best_lag(correlation, -sign, expected, max_lag, 0.0)
             if other_fit > fit * (_FLIP_MARGIN if sign > 0 else 1 / _FLIP_MARGIN):
-                lag, sign = other_lag, -sign
+                lag = other_lag
+                sign = -sign
             start = min(max(start + lag - expected, lowest), highest)
-            moved, starts[trace] = max(moved, abs(start - starts[trace])), start
+            moved = max(moved, abs(start - starts[trace]))
+            starts[trace] = start
             gains[trace] = _cut(traces, trace, start, sign, length, frames)
             _add(frames, trace, 1.0, pilot)
         if moved < _SETTLED_SAMPLES and not is_first:
@@ -109,27 +125,24 @@ def common_parts(
     the `starts`.
     """
     count, width = out.shape
-    earliest, latest = starts.min(), starts.max()
+    earliest = starts.min()
+    latest = starts.max()
     lead = int(latest - earliest) + 4
     aligned = np.empty((count, whole_lanes(width + lead + 8)), np.float32)
     summed = np.zeros((1, aligned.shape[1]), np.float32)
     for trace in range(count):
-        resample(
-            traces, trace, margin + starts[trace] - earliest - lead, gains[trace], aligned, trace
-        )
+        first = margin + starts[trace] - earliest - lead
+        resample(traces, trace, first, gains[trace], aligned, trace)
     for trace in range(count):
         _slide(aligned, trace, neighbours, neighbours, summed)
         members = min(trace + neighbours + 1, count) - max(trace - neighbours, 0)
-        resample(
-            summed, 0, lead - starts[trace] + earliest, 1 / (members * gains[trace]), out, trace
-        )
+        first = lead - starts[trace] + earliest
+        resample(summed, 0, first, 1 / (members * gains[trace]), out, trace)
         if is_projected:
             product = energy = 0.0
             for sample in range(samples):
                 mean = np.float64(out[trace, sample])
-                product, energy = (
-                    product + mean * traces[trace, margin + sample],
-                    energy + mean * mean,
-                )
+                product += mean * traces[trace, margin + sample]
+                energy += mean * mean
             for sample in range(samples):
                 out[trace, sample] *= product / (energy + 1e-300)

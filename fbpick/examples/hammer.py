@@ -11,20 +11,26 @@ _DESIGN = synthetic.Design(
     shots=13, lines=1, stations=48, station_m=2.0, samples=800, dt_ms=0.25, hz=80.0, noise=0.01
 )
 NAMES = (*(f"shots/{shot + 1}.sg2" for shot in range(_DESIGN.shots)), "true-picks.csv")
-_SOIL_M_S, _ROCK_M_S = 500.0, 2000.0
-_DEPTH_M, _SLOPE = 4.0, 0.04  # of the rock, at the first geophone
-_MISTIMED_FFID, _MISTIMED_MS = 5, 6.0
+_SOIL_M_S = 500.0
+_ROCK_M_S = 2000.0
+_DEPTH_M = 4.0  # of the rock, at the first geophone
+_SLOPE = 0.04  # of the rock's top
+_MISTIMED_FFID = 5
+_MISTIMED_MS = 6.0
 
 
 def write(paths: list[Path]) -> None:
     """Write the files that `NAMES` lists, to these paths."""
     *shot_files, truth = paths
-    design, random = _DESIGN, np.random.default_rng(_DESIGN.seed)
+    design = _DESIGN
+    random = np.random.default_rng(_DESIGN.seed)
     receiver_x = np.arange(design.stations) * design.station_m
     rows = ["ffid,channel,time_ms"]
     for ffid, path in enumerate(shot_files, 1):
         source_x = (4 * (ffid - 1) - 0.5) * design.station_m
-        first_ms = _first_break_ms(source_x, receiver_x) + _MISTIMED_MS * (ffid == _MISTIMED_FFID)
+        first_ms = _first_break_ms(source_x, receiver_x)
+        if ffid == _MISTIMED_FFID:
+            first_ms += _MISTIMED_MS
         traces = synthetic.record(design, random, np.abs(receiver_x - source_x), first_ms)
         keys = [
             {
@@ -46,7 +52,8 @@ def _first_break_ms(source_x: float, receiver_x: np.ndarray) -> np.ndarray:
 
     Each `h` is the distance to the refractor, at right angles to it.
     """
-    offset, cos_dip = np.abs(receiver_x - source_x), np.cos(np.arctan(_SLOPE))
+    offset = np.abs(receiver_x - source_x)
+    cos_dip = np.cos(np.arctan(_SLOPE))
     both_m = (2 * _DEPTH_M + _SLOPE * (source_x + receiver_x)) * cos_dip
     head_wave_s = offset * cos_dip / _ROCK_M_S + both_m * np.sqrt(_SOIL_M_S**-2 - _ROCK_M_S**-2)
     return 1e3 * np.minimum(offset / _SOIL_M_S, head_wave_s)
@@ -60,7 +67,8 @@ def _seg2(traces: np.ndarray, keys: list[dict[str, float]]) -> bytes:
         data = trace.astype("<f4").tobytes()
         head = struct.pack("<2H2IB", 0x4422, 32 + len(text), len(data), len(trace), 4)
         blocks.append(head.ljust(32, b"\0") + text + data)
-    count, shared = len(blocks), _strings(["UNITS METERS"])
+    count = len(blocks)
+    shared = _strings(["UNITS METERS"])
     # The last six bytes give the terminators of a string (a zero) and of a line (a line feed).
     head = struct.pack("<4H6B", 0x3A55, 1, 4 * count, count, 1, 0, 0, 1, 10, 0).ljust(32, b"\0")
     starts = 32 + 4 * count + len(shared) + np.cumsum([0, *map(len, blocks[:-1])])

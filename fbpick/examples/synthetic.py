@@ -9,7 +9,8 @@ import numpy as np
 from fbpick.gather import POSITION_COLUMNS, Gather
 from fbpick.traces.segy_fields import TRACE_WORDS
 
-WEATHERING_M_S, REFRACTOR_M_S = 900.0, 2100.0
+WEATHERING_M_S = 900.0
+REFRACTOR_M_S = 2100.0
 _LAYER_VELOCITIES_M_S = np.array([WEATHERING_M_S, REFRACTOR_M_S, 3600.0])
 _INTERCEPTS_MS = np.array([0.0, 28.0, 95.0])
 _ORIGIN_M = (412_000.0, 5_730_000.0)
@@ -87,9 +88,11 @@ def write_segy(path: Path, gathers: Iterable[Gather], is_ibm: bool = True) -> No
     import segyio
 
     gathers = list(gathers)
-    samples, interval_us = gathers[0].traces.shape[1], round(gathers[0].dt_ms * 1e3)
+    samples = gathers[0].traces.shape[1]
+    interval_us = round(gathers[0].dt_ms * 1e3)
     spec = segyio.spec()
-    spec.format, spec.samples = 1 if is_ibm else 5, list(range(samples))
+    spec.format = 1 if is_ibm else 5
+    spec.samples = list(range(samples))
     spec.tracecount = sum(map(len, gathers))
     fixed = {"coordinate_scalar": -10, "elevation_scalar": -10, "kind": 1}
     fixed |= {"samples": samples, "interval": interval_us}
@@ -111,7 +114,8 @@ def write_segy(path: Path, gathers: Iterable[Gather], is_ibm: bool = True) -> No
 def _receivers(design: Design, random: np.random.Generator) -> tuple[np.ndarray, ...]:
     """Each channel's x and y, and how late the ground under it makes its arrivals, in ms."""
     line, station = np.divmod(np.arange(design.lines * design.stations), design.stations)
-    x, y = station * design.station_m, line * design.line_m
+    x = station * design.station_m
+    y = line * design.line_m
     return x, y, _weathering_ms(x, y) + random.normal(0, 1.0, len(x))
 
 
@@ -131,7 +135,8 @@ def record(
     shape: Callable[[np.ndarray, float], np.ndarray] = wavelet,
 ) -> np.ndarray:
     """One shot's traces: these first breaks, with later events, ground roll and noise."""
-    time_ms, period_ms = np.arange(design.samples) * design.dt_ms, 1e3 / design.hz
+    time_ms = np.arange(design.samples) * design.dt_ms
+    period_ms = 1e3 / design.hz
 
     def event(arrival_ms: np.ndarray, size: np.ndarray, hz: float = design.hz) -> np.ndarray:
         late_ms = (time_ms - np.maximum(arrival_ms, first_ms)[:, None]).astype(np.float32)

@@ -80,7 +80,8 @@ def _write_seismicpro(database: Database, name: str, wanted: str, file: BinaryIO
         logger.warning(
             "%s: several picks have FFID %s and channel %s, so SeismicPro cannot tell their traces "
             "apart. Export each file's picks separately.",
-            *(name, *twice),
+            name,
+            *twice,
         )
     # SeismicPro loads a column as text if some of its times have no decimal point.
     return _write_rows(database, f"SELECT ffid, channel, round(time_ms, 6)::VARCHAR {picks}", file)
@@ -105,7 +106,9 @@ def _merge_repeats(database: Database, name: str, condition: str) -> None:
         logger.warning(
             "%s: %s source-receiver pairs were picked more than once, with a typical scatter of "
             "%.2f ms. Each gets its median time.",
-            *(name, f"{pairs:,}", scatter),
+            name,
+            f"{pairs:,}",
+            scatter,
         )
 
 
@@ -131,7 +134,9 @@ def _write_sgt(database: Database, name: str, is_line: bool, file: BinaryIO) -> 
     if 0 < stated < count:
         logger.warning(
             "%s: %s picks have no uncertainty, and take the median of the others, %.2f ms.",
-            *(name, f"{count - stated:,}", usual**0.5),
+            name,
+            f"{count - stated:,}",
+            usual**0.5,
         )
     axes = "x z" if is_line else "x y z"
     file.write(f"{database.row('SELECT count(*) FROM points')[0]} # points\n#{axes}\n".encode())

@@ -87,7 +87,8 @@ def draw_neighbourhoods(panels: Sequence[tuple[Gather, int, float]], period_ms: 
     """
     figure = style.new_figure(11.7, 8.3)
     for index, (gather, own, centre_ms) in enumerate(panels):
-        axes, rows = figure.add_subplot(2, 3, index + 1), np.arange(len(gather))
+        axes = figure.add_subplot(2, 3, index + 1)
+        rows = np.arange(len(gather))
         time_ms = centre_ms + period_ms * np.linspace(-4, 3, 400)
         image = _gained(
             gather, rows, time_ms, np.zeros(len(gather)), period_ms, "trace", rows * np.nan
@@ -142,7 +143,8 @@ def _gained(
     image = np.zeros((len(shown), len(time_ms)))
     samples = np.arange(gather.traces.shape[1])
     reach = max(round(_AGC_PERIODS * period_ms / gather.dt_ms / 2), 1)
-    low, high = np.maximum(samples - reach, 0), np.minimum(samples + reach + 1, len(samples))
+    low = np.maximum(samples - reach, 0)
+    high = np.minimum(samples + reach + 1, len(samples))
     for row, index in enumerate(shown):
         trace = np.nan_to_num(gather.traces[index].astype(np.float64), posinf=0, neginf=0)
         trace -= np.median(trace)
@@ -176,7 +178,8 @@ def _draw_wiggles(axes: Axes, image: np.ndarray, places: np.ndarray, time_ms: np
 
 def _draw_overlay(section: Axes, strip: Axes, overlay: Overlay, shift_ms: np.ndarray) -> None:
     picks = overlay.picks
-    places, statuses = np.arange(1, len(picks) + 1), picks.status
+    places = np.arange(1, len(picks) + 1)
+    statuses = picks.status
     size = float(np.clip(5000 / len(picks), 7, 34))
     if np.isfinite(overlay.centre_ms).any():
         centre_ms = overlay.centre_ms - shift_ms

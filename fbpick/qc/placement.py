@@ -37,11 +37,10 @@ class _Profile(NamedTuple):
 
     @classmethod
     def of(cls, line: Line) -> "_Profile":
-        source, receiver = (
-            f"{end}_x * {line.east} + coalesce({end}_y, 0) * {line.north} - ({line.start})"
-            for end in _ENDS
-        )
-        return cls(source, receiver)
+        def distance(end: str) -> str:
+            return f"{end}_x * {line.east} + coalesce({end}_y, 0) * {line.north} - ({line.start})"
+
+        return cls(distance("source"), distance("receiver"))
 
     @property
     def change(self) -> str:
@@ -196,7 +195,8 @@ def _settle_elevations(database: Database, name: str) -> None:
     if 0 < known < stations:
         logger.warning(
             "%s: %s positions have no elevation, and take that of the nearest one that has.",
-            *(name, f"{stations - known:,}"),
+            name,
+            f"{stations - known:,}",
         )
     database.execute("""
         UPDATE stations AS own SET ground = coalesce((

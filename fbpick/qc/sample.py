@@ -37,7 +37,8 @@ def draw_sample(
     Each row draws a lot, and the lowest lots win, which takes one pass and little memory.
     """
     table.require(["snr_db"], "sampling")
-    random, most = np.random.default_rng(seed), sample_size(math.inf, confidence, margin)
+    random = np.random.default_rng(seed)
+    most = sample_size(math.inf, confidence, margin)
     kept: list[Any] = []
     population = 0
     for block in table.blocks([*(name for name in _KEPT if name in table.names), "time_ms"]):
@@ -60,7 +61,7 @@ def write_sample(rows: Any, below_db: float, path: Path) -> None:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow([*rows.column_names[:-1], SAMPLE_MARK, "auto_ms", "time_ms"])
         for row in rows.to_pylist():
-            *known, time_ms = (
-                inert_text(cell) if isinstance(cell, str) else cell for cell in row.values()
-            )
-            writer.writerow([*known, f"{below_db:g}", time_ms, ""])
+            auto_ms = row.pop("time_ms")
+            if row.get("file"):
+                row["file"] = inert_text(row["file"])
+            writer.writerow([*row.values(), f"{below_db:g}", auto_ms, ""])

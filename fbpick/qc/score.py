@@ -25,7 +25,8 @@ class Tally:
     """Adds up errors a block at a time."""
 
     def __init__(self, tolerances_ms: Sequence[float], confidence: float = 0.95) -> None:
-        self.tolerances_ms, self.confidence = tuple(tolerances_ms), confidence
+        self.tolerances_ms = tuple(tolerances_ms)
+        self.confidence = confidence
         self.references = 0
         self._hits = np.zeros(len(self.tolerances_ms), np.int64)
         self._histogram = np.zeros(2 * _LARGEST_ERROR_US + 1, np.int64)
@@ -45,18 +46,20 @@ class Tally:
     def result(self) -> dict[str, Any]:
         """Each figure as a `value` and its confidence `interval`; None where nothing was matched."""
         ranks = np.cumsum(self._histogram)
-        picked, z = int(ranks[-1]), NormalDist().inv_cdf((1 + self.confidence) / 2)
+        picked = int(ranks[-1])
+        z = NormalDist().inv_cdf((1 + self.confidence) / 2)
         bias = mean_error = None
         if picked:
             reach = z * math.sqrt(picked) / 2
-            wanted = np.array([-reach, -0.5, 0.5, reach]) + (picked + 1) / 2
-            wanted = np.array(
-                [np.floor(wanted[0]), np.ceil(wanted[1]), np.floor(wanted[2]), np.ceil(wanted[3])]
-            )
-            low, below, above, high = (
-                np.searchsorted(ranks, wanted.clip(1, picked)) - _LARGEST_ERROR_US
-            ) / 1e3
-            bias = _figure((below + above) / 2, [low, high])
+            middle = (picked + 1) / 2
+
+            def error_ms(rank: int) -> float:
+                place = np.searchsorted(ranks, min(max(rank, 1), picked))
+                return float(place - _LARGEST_ERROR_US) / 1e3
+
+            median_ms = (error_ms(math.floor(middle)) + error_ms(math.ceil(middle))) / 2
+            ends_ms = [error_ms(math.floor(middle - reach)), error_ms(math.ceil(middle + reach))]
+            bias = _figure(median_ms, ends_ms)
             mean, mean_square = self._sums / picked
             half = z * math.sqrt(max(mean_square - mean**2, 0) / max(picked - 1, 1))
             mean_error = _figure(mean, [max(mean - half, 0), mean + half])

@@ -9,14 +9,12 @@ from matplotlib.figure import Figure
 from fbpick.errors import ConfigError
 from fbpick.io.atomic import atomic_path
 
-BLUE, ORANGE, PINK, GREEN, RED, GREY = (
-    "#0072B2",
-    "#E69F00",
-    "#CC79A7",
-    "#009E73",
-    "#D55E00",
-    "#777777",
-)
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+PINK = "#CC79A7"
+GREEN = "#009E73"
+RED = "#D55E00"
+GREY = "#777777"
 # Shapes repeat what the colours say.
 STATUS_STYLE = {
     "good": (BLUE, "o"),

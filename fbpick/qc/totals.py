@@ -16,7 +16,8 @@ _MOST_PAIRS = 200_000
 # A shot stands on a station if it is within this share of the receiver spacing.
 _SAME_STATION = 0.25
 # Repeats of a shot disagree if they scatter by more than this, and than this share of their time.
-_REPEAT_SCATTER_MS, _REPEAT_SCATTER_SHARE = 2.5, 0.05
+_REPEAT_SCATTER_MS = 2.5
+_REPEAT_SCATTER_SHARE = 0.05
 _STORED = """
     part, file, trace, ffid, channel, status, coalesce(flags, '') AS flags,
     source_x AS sx, source_y AS sy, receiver_x AS rx, receiver_y AS ry,

@@ -30,7 +30,8 @@ def find_ffids(survey: Survey, ffids: Sequence[int]) -> dict[int, Place]:
 
 
 def _bisect(source: Source, ffids: list[int]) -> dict[int, int]:
-    reader, traces = source.reader(), range(source.layout.traces)
+    reader = source.reader()
+    traces = range(source.layout.traces)
 
     def ffid_at(trace: int) -> int:
         return int(reader.words(trace, trace + 1, ("ffid",))["ffid"][0])
@@ -42,7 +43,8 @@ def _bisect(source: Source, ffids: list[int]) -> dict[int, int]:
 
 
 def _scan(source: Source, ffids: list[int]) -> dict[int, int]:
-    reader, ranges = source.reader(), source.ranges()
+    reader = source.reader()
+    ranges = source.ranges()
     found: dict[int, int] = {}
     for start in ranges:
         column = reader.words(start, min(start + ranges.step, ranges.stop), ("ffid",))["ffid"]

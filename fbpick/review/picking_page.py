@@ -74,11 +74,14 @@ def write_gather_page(
                 own = replace(view, reduced=reduced)
                 given = view.time_range_ms if reduced == view.reduced else None
                 shown[name] = given or time_range_ms(first_ms, last_ms, overlay, shift_ms, own)
-            samples = _samples_within(batch, view.time_range_ms, shift_ms * view.reduced)
+            drawn_shift_ms = shift_ms if view.reduced else np.zeros(len(batch))
+            samples = _samples_within(batch, view.time_range_ms, drawn_shift_ms)
             yield _Panel(title, batch, names, range(len(batch)), samples, shown)
 
     settings = {"display": view.display, "gain": view.gain, "reduced": view.reduced}
-    legend = ["good", "doubtful", "interpolated", *["reference"] * bool(reference)]
+    legend = ["good", "doubtful", "interpolated"]
+    if reference:
+        legend.append("reference")
     remedy = "Choose fewer gathers, keep fewer samples with --time FROM TO, or write a .pdf."
     _write(path, survey, config, panels(), settings | {"legend": legend}, remedy)
 
@@ -88,7 +91,8 @@ def write_sample_page(
 ) -> None:
     """Each sampled trace among its neighbours, without fbpick's picks."""
     table.require(["trace"], "drawing")
-    config, random = survey.resolve(table.config), np.random.default_rng(0)
+    config = survey.resolve(table.config)
+    random = np.random.default_rng(0)
 
     def panels() -> Iterator[_Panel]:
         for row in rows.to_pylist():
@@ -121,7 +125,10 @@ def _write(
 ) -> None:
     names = dict.fromkeys(stored_name(source.layout.path) for source in survey.sources)
     numbers = {name: number for number, name in enumerate(names)}
-    parts, titles, traces, samples = [], [], 0, 0
+    parts = []
+    titles = []
+    traces = 0
+    samples = 0
     for index, panel in enumerate(panels):
         traces += len(panel.rows)
         samples += len(panel.rows) * len(panel.samples)
@@ -171,7 +178,8 @@ def _samples_within(
 
 
 def _columns(panel: _Panel, file_numbers: dict[str, int]) -> dict[str, Any]:
-    headers, dt_ms = panel.batch.headers, float(panel.batch.dt_ms)
+    headers = panel.batch.headers
+    dt_ms = float(panel.batch.dt_ms)
     columns = {name: headers[name][panel.rows] for name in IDENTITY_COLUMNS}
     return columns | {
         "file": [file_numbers[name] for name in panel.files[panel.rows]],
@@ -183,7 +191,8 @@ def _columns(panel: _Panel, file_numbers: dict[str, int]) -> dict[str, Any]:
 
 def _encoded_samples(panel: _Panel) -> str:
     """Base64 of little-endian float16, with each trace less its median and scaled to its peak."""
-    pieces, step = [], piece_traces(panel.batch.samples)
+    pieces = []
+    step = piece_traces(panel.batch.samples)
     for start in panel.rows[::step]:
         traces = decoded_rows(panel.batch, start, min(start + step, panel.rows.stop))
         traces = np.nan_to_num(traces, posinf=0, neginf=0)

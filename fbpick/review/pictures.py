@@ -69,7 +69,8 @@ def overlaid_gathers(
         )
     for index, ((source, trace), remark) in enumerate(places):
         batch, files = survey.gather_at(source, trace)
-        ffid, overlay = batch.headers["ffid"][0], _picked(batch, config)
+        ffid = batch.headers["ffid"][0]
+        overlay = _picked(batch, config)
         if table and listed:
             if not listed[index]["is_listed"].any():
                 raise InputError(
@@ -89,7 +90,8 @@ def overlaid_gathers(
 def sample_figures(survey: Survey, rows: Any, table: PickTable) -> Iterator[Figure]:
     """Pages of the sampled traces, each among its neighbours."""
     table.require(["trace"], "drawing")
-    period_ms, listed = float(survey.resolve(table.config).pick.period_ms), rows.to_pylist()
+    period_ms = float(survey.resolve(table.config).pick.period_ms)
+    listed = rows.to_pylist()
     for first in range(0, len(listed), _PANELS):
         panels = []
         for row in listed[first : first + _PANELS]:
@@ -115,12 +117,16 @@ def neighbourhood(
 
 def _warn_if_unrecorded(batch: Batch, view: View, path: Path) -> None:
     delay_ms = batch.headers["delay_ms"]
-    first_ms, last_ms = delay_ms.min(), delay_ms.max() + batch.samples * batch.dt_ms
+    first_ms = delay_ms.min()
+    last_ms = delay_ms.max() + batch.samples * batch.dt_ms
     top_ms, bottom_ms = view.time_range_ms or (first_ms, last_ms)
     if not view.reduced and (top_ms >= last_ms or bottom_ms <= first_ms):
         logging.getLogger("fbpick").warning(
             "%s: FFID %d is recorded from %g to %g ms, so its picture is blank. Give --time in there.",
-            *(path, batch.headers["ffid"][0], first_ms, last_ms),
+            path,
+            batch.headers["ffid"][0],
+            first_ms,
+            last_ms,
         )
 
 
@@ -130,7 +136,8 @@ def _as_gather(batch: Batch, start: int, stop: int, step: int) -> Gather:
 
 
 def _picked(batch: Batch, config: Config) -> Overlay:
-    picked, quality = pick_batch(batch, Settings(config)), config.quality
+    picked = pick_batch(batch, Settings(config))
+    quality = config.quality
     cutoffs_db = {"low SNR under": quality.good_snr_db}
     if quality.min_snr_db != "none":
         cutoffs_db["dropped under"] = quality.min_snr_db
@@ -145,7 +152,8 @@ def _picked(batch: Batch, config: Config) -> Overlay:
 
 def _as_picks(rows: Columns, later: list[str]) -> Picks:
     status = np.array([STATUS_NAMES.index(name or "none") for name in rows["status"]], np.uint8)
-    unknown, extra = np.full(len(status), np.nan), {name: rows[name] for name in later}
+    unknown = np.full(len(status), np.nan)
+    extra = {name: rows[name] for name in later}
     return Picks(
         rows["time_ms"], rows["snr_db"], unknown, status, np.zeros(len(status), FLAG_TYPE), extra
     )

@@ -73,7 +73,8 @@ def run_survey(
         The settings, whose `auto` values are found from the survey.
     """
     began = time.perf_counter()
-    kind, target = output_class(output_path), output_path or path
+    kind = output_class(output_path)
+    target = output_path or path
     if output_path is not None:
         atomic.refuse_input_as_output(output_path, [*survey_files(path), *side_files(config.input)])
     guide = options.guide
@@ -97,7 +98,8 @@ def run_survey(
             if output_path is None:
                 held.enter_context(survey_lock(path))
             journal = held.enter_context(closing(Journal(target)))
-            first, first_path = None, target.with_name(f"{target.name}.pass1")
+            first = None
+            first_path = target.with_name(f"{target.name}.pass1")
             if options.has_second_pass:
                 first = FirstPass(output, held.enter_context(closing(Journal(first_path))), tables)
             summary = _run_locked(output, journal, first, guide, options)
@@ -118,10 +120,8 @@ def _run_locked(
     guide: Guidance | None,
     options: RunOptions,
 ) -> Summary:
-    identity, tables = (
-        resume.identify(output),
-        [each.path for each in first.tables] if first else [],
-    )
+    identity = resume.identify(output)
+    tables = [each.path for each in first.tables] if first else []
     if first:
         identity |= record.passes_digests(options.prior, tables)
     if guide:
@@ -140,7 +140,8 @@ def _run_locked(
     output.survey.log_warnings()
     progress = progress or _new_progress(output, identity, first_progress, guide)
     marks = guide.marks_of(output.survey) if guide else {}
-    config, resumed_traces = load_config(overrides=progress.config), progress.traces
+    config = load_config(overrides=progress.config)
+    resumed_traces = progress.traces
     if first_progress:  # each pass is half of the work
         resumed_traces = (resumed_traces + first_progress.traces) // 2
 
@@ -234,7 +235,8 @@ def _pick_ranges(
     options: RunOptions,
     revisions: Iterator[Revision | None] | None = None,
 ) -> None:
-    survey, done = output.survey, journal.progress.tasks
+    survey = output.survey
+    done = journal.progress.tasks
     count = count_tasks(survey) - done
     todo = islice(tasks(survey, config, output.encode), done, None)
     left: Iterator[Task] = (guided(task, marks) for task in todo) if marks else todo

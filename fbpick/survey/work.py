@@ -58,9 +58,13 @@ def tasks(survey: Survey, config: Config, encode: Encoder) -> Iterator[Task]:
 def guided(task: Task, marks: Mapping[Path, Marks]) -> Task:
     """The task with the marks that may fall on its gathers."""
     if chosen := task.selection:
-        sources, start, stop = chosen.sources, chosen.traces.min(), chosen.traces.max() + 1
+        sources = chosen.sources
+        start = chosen.traces.min()
+        stop = chosen.traces.max() + 1
     else:
-        sources, start, stop = (task.source,), task.start, task.stop + MAX_GATHER_TRACES
+        sources = (task.source,)
+        start = task.start
+        stop = task.stop + MAX_GATHER_TRACES
     own = tuple(marks.get(each.layout.path, NO_MARKS).between(start, stop) for each in sources)
     return replace(task, marks=own) if any(len(each.trace) for each in own) else task
 
@@ -89,7 +93,8 @@ def _pick_range(task: Task, threads: int) -> Result:
     if batch is None:
         return Result()
     with use_threads(threads, len(batch) * batch.samples):
-        settings, revision = Settings(task.config), task.revision
+        settings = Settings(task.config)
+        revision = task.revision
         picks = revision.picks(batch, settings) if revision else pick_batch(batch, settings).picks
         if task.marks:
             files = task.selection.files if task.selection else np.zeros(len(batch), int)

@@ -5,12 +5,17 @@ import numpy as np
 from fbpick.kernels.jit import leaf, serial_kernel
 
 MOST_CELL_BYTES = 28
-_COMMA, _MINUS, _POINT, _ZERO, _NEWLINE = (ord(character) for character in ",-.0\n")
+_COMMA = ord(",")
+_MINUS = ord("-")
+_POINT = ord(".")
+_ZERO = ord("0")
+_NEWLINE = ord("\n")
 
 
 @leaf
 def _put_digits(value: int, width: int, out: np.ndarray, at: int) -> int:
-    rest, ten = np.uint64(value), np.uint64(10)
+    rest = np.uint64(value)
+    ten = np.uint64(10)
     for place in range(at + width - 1, at - 1, -1):
         out[np.uint64(place)] = np.uint64(_ZERO) + rest % ten
         rest = rest // ten
@@ -25,13 +30,16 @@ def _put_number(value: float, decimals: int, is_trimmed: bool, out: np.ndarray, 
     whole = int(abs(value))
     fraction = int((abs(value) - whole) * scale + 0.5)
     if fraction == scale:
-        whole, fraction = whole + 1, 0
+        whole += 1
+        fraction = 0
     if value < 0 and (whole or fraction):
         out[at] = _MINUS
         at += 1
-    width, limit = 1, 10
+    width = 1
+    limit = 10
     while whole >= limit:
-        width, limit = width + 1, limit * 10
+        width += 1
+        limit *= 10
     at = _put_digits(whole, width, out, at)
     if decimals == 0 or (is_trimmed and fraction == 0):
         return at
@@ -61,7 +69,8 @@ def format_rows(
     at = 0
     for row in range(rows):
         for column in range(columns):
-            value, start = values[column, row], at
+            value = values[column, row]
+            start = at
             if decimals[column] < 0:
                 for index in range(label_ends[int(value)], label_ends[int(value) + 1]):
                     out[np.uint64(at)] = labels[np.uint64(index)]
@@ -72,7 +81,8 @@ def format_rows(
                     at += 1
             elif abs(value) < 1e17:
                 at = _put_number(value, decimals[column], is_trimmed[column], out, at)
-            cells[column, 0], cells[column, 1] = start, at
+            cells[column, 0] = start
+            cells[column, 1] = at
             out[at] = _COMMA
             at += 1
         out[at - 1] = _NEWLINE

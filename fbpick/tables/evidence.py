@@ -27,7 +27,8 @@ class Evidence(NamedTuple):
         close_calls: Iterable[Mapping[str, Any]],
     ) -> "Evidence":
         """Rounded, and with no wavelet unless it can be drawn."""
-        times, sizes = ([round(float(x), _DECIMALS) for x in part] for part in (time_ms, amplitude))
+        times = [round(float(time), _DECIMALS) for time in time_ms]
+        sizes = [round(float(size), _DECIMALS) for size in amplitude]
         is_sound = len(times) == len(sizes) and all(map(math.isfinite, times + sizes))
         is_drawn = is_sound and any(sizes) and times[0] < times[-1]
         wavelet = {"time_ms": times, "amplitude": sizes} if is_drawn else {}

@@ -15,7 +15,9 @@ def followed_lobe(method: str, phase: str, wavelet: str, polarity: str) -> str:
         centre = f"the central {extremum} of a zero-phase wavelet{remark}"
         if phase in ("onset", extremum):
             return centre
-        return f"the {event} {'at or after' if remark and phase in _EXTREMA.values() else 'after'} {centre}"
+        if remark and phase in _EXTREMA.values():
+            return f"the {event} at or after {centre}"
+        return f"the {event} after {centre}"
     lobe = f"the first lobe{remark}" if remark else f"the first, {polarity} lobe"
     if phase in ("onset", extremum):
         return f"the {phase} of {lobe}"

@@ -13,7 +13,8 @@ def lobe_of(setting: Callable[[str], Any]) -> str:
     values = [setting(f"pick.{key}") for key in ("method", "phase", "wavelet", "polarity")]
     if "auto" in values:
         return ""
-    lobe, shift_ms = followed_lobe(*values), setting("pick.shift_ms")
+    lobe = followed_lobe(*values)
+    shift_ms = setting("pick.shift_ms")
     return f"{lobe}, shifted by {shift_ms:+g} ms" if shift_ms else lobe
 
 
@@ -32,7 +33,8 @@ def differing_lobes_text(groups: list[dict[str, Any]]) -> str:
 
     def named(files: list[str]) -> str:
         more = len(files) - _NAMED_FILES
-        return ", ".join(files[:_NAMED_FILES]) + f" and {more:,} more" * (more > 0)
+        listed = ", ".join(files[:_NAMED_FILES])
+        return f"{listed} and {more:,} more" if more > 0 else listed
 
     follows = "; ".join(f"in {named(group['files'])}, {group['lobe']}" for group in groups)
     return (

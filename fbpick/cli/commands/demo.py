@@ -73,7 +73,8 @@ def demo(folder: Path, raw: str | None, overwrite: bool) -> None:
     with atomic_path(survey) as working:
         synthetic.write_segy(working, gathers)
     say(describe(run_survey(survey, picks, Config(), RunOptions(overwrite=True))))
-    table, tally = open_table(picks, None, ()), Tally((2, 4))
+    table = open_table(picks, None, ())
+    tally = Tally((2, 4))
     time_ms = [block["time_ms"].to_numpy() for block in table.blocks(["time_ms"])]
     tally.add(np.concatenate(time_ms), np.concatenate(true_ms))
     score = tally.result()

@@ -70,4 +70,6 @@ def report(
 def describe_findings(findings: dict[str, Any], page: Path | None) -> str:
     """The verdict for a person."""
     lines = [f"Verdict: {findings['verdict']}", *(f"  {text}" for text in findings["attention"])]
-    return "\n".join(lines + [f"The report: {page}"] * bool(page))
+    if page:
+        lines.append(f"The report: {page}")
+    return "\n".join(lines)

@@ -108,9 +108,8 @@ def run(
         targets = [None] * len(paths) if in_place else output_paths(paths, output)
         make_folder(output, targets[0])
     assigned = {key.strip().lower() for key in parse_assignments(assignments)}
-    how["fixed"] = assigned & {
-        f"{name}.{key}" for name, table in vars(config).items() for key in vars(table)
-    }
+    known = {f"{name}.{key}" for name, table in vars(config).items() for key in vars(table)}
+    how["fixed"] = assigned & known
     if config.pick.method == "coherent":
         share_compiling(how["threads"])
     if how["guide"] and len(paths) > 1:
@@ -118,7 +117,8 @@ def run(
     context = click.get_current_context()
     context.meta[pipes.CANNOT_RESUME] = to_stdout or any(map(pipes.is_pipe, paths))
     client = context.with_resource(connected(scheduler, how["threads"]))
-    summaries, failed = [], {}
+    summaries = []
+    failed = {}
     for path, target in zip(paths, targets, strict=True):
         try:
             with progress_bar(path.name) as report:

@@ -31,7 +31,8 @@ GEOMETRY_REMEDY = (
     "If its positions came from SPS or side files, give that run's record with --config."
 )
 # Positions may have been rounded to one decimal, and offsets to a whole number.
-_SAME_PLACE, _SAME_OFFSET = 0.075, 1.0
+_SAME_PLACE = 0.075
+_SAME_OFFSET = 1.0
 
 
 def place_tolerance(survey: Survey) -> float:

@@ -52,7 +52,8 @@ def _header_bytes(
             coalesce(flags, 0) AS flags
         FROM traces LEFT JOIN picks USING (trace)"""
     for start, stop, rows in in_file_order(database, query):
-        status, flags = rows["status"].astype(np.uint8), rows["flags"].astype(FLAG_TYPE)
+        status = rows["status"].astype(np.uint8)
+        flags = rows["flags"].astype(FLAG_TYPE)
         picks = Picks(rows["time_ms"], rows["snr_db"], np.full(stop - start, np.nan), status, flags)
         values = output.codec.pack(picks, start)
         if not rows["is_given"].all():
@@ -69,7 +70,8 @@ def _header_bytes(
 
 def _write_record(writer: Writer, result: AppliedPicks, gathers: int, evidence: Evidence) -> None:
     """The record tells later commands where the picks are, and in which units."""
-    request, output = writer.request, writer.output
+    request = writer.request
+    output = writer.output
     found = replace(output.survey.sources[0].settings, gather_key=request.config.input.gather_key)
     summary = Summary(
         str(request.survey),

@@ -72,12 +72,16 @@ class Writer:
     """An output that is locked, and has passed the checks that come before any work."""
 
     def __init__(self, request: Request, output: HeaderOutput, journal: Journal) -> None:
-        self.request, self.output, self.journal = request, output, journal
+        self.request = request
+        self.output = output
+        self.journal = journal
         self.identity = resume.identify(output)
 
     def write(self, blocks: Iterable[np.ndarray], keeps_record: bool = False) -> None:
         """Write rows of new bytes, one for each trace. The target changes only after the last."""
-        output, journal, survey = self.output, self.journal, self.output.survey
+        output = self.output
+        journal = self.journal
+        survey = self.output.survey
         journal.start(Progress(self.identity, {}))
         output.begin(journal)
         for block in blocks:

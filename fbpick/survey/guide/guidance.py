@@ -50,7 +50,8 @@ def guide_inputs(
     path: Path, inputs: Sequence[Path], config: Config, fixed: Collection[str]
 ) -> Guidance:
     """Guidance for several inputs. One that cannot be opened matters only if the guide needs it."""
-    surveys, errors = [], []
+    surveys = []
+    errors = []
     for each in inputs:
         try:
             surveys.append(open_survey(each, config))
@@ -125,7 +126,8 @@ def _guided_gathers(
 ) -> Iterator[tuple[Batch, np.ndarray]]:
     """Gathers spread over the guide's shots, with their guide times. Traces are given as keys."""
     numbers = {source.layout.path: number for number, (_, source) in enumerate(places)}
-    keys, is_seen = picks["key"], np.zeros(len(picks["key"]), bool)
+    keys = picks["key"]
+    is_seen = np.zeros(len(picks["key"]), bool)
     # One pick of each shot is looked up first; a file with a single FFID may still have many gathers.
     shot_keys = np.column_stack([picks["source"], picks["ffid"]])
     shots = np.sort(np.unique(shot_keys, axis=0, return_index=True)[1])
@@ -138,14 +140,17 @@ def _guided_gathers(
         if index := survey.index:
             file = next(file for file, each in enumerate(survey.sources) if each is source)
             gather = index.gather_of(index.file_starts[file] + trace)
-            batch, chosen = index.gather(gather), index.selection(gather, gather + 1)
+            batch = index.gather(gather)
+            chosen = index.selection(gather, gather + 1)
             files = np.array([numbers[each.layout.path] for each in chosen.sources])[chosen.files]
         else:
-            batch, files = source.gather_at(trace), picks["source"][row]
+            batch = source.gather_at(trace)
+            files = picks["source"][row]
         own = files << _TRACE_BITS | batch.headers["trace"]
         at = np.searchsorted(keys, own).clip(max=len(keys) - 1)
         is_guided = keys[at] == own
-        is_seen[at[is_guided]], count = True, count + 1
+        is_seen[at[is_guided]] = True
+        count = count + 1
         batch = replace(batch, headers=batch.headers | {"trace": own})
         yield batch, np.where(is_guided, picks["time_ms"][at], np.nan)
 

@@ -35,7 +35,8 @@ def with_marks(
     from fbpick.picking.guide.anchor import Guide, follow_guide
 
     trace = batch.headers["trace"]
-    time_ms, is_marked = np.full(len(batch), np.nan), np.zeros(len(batch), bool)
+    time_ms = np.full(len(batch), np.nan)
+    is_marked = np.zeros(len(batch), bool)
     for file, own in enumerate(marks):
         is_own = (files == file) & np.isin(trace, own.trace)
         time_ms[is_own] = own.time_ms[np.searchsorted(own.trace, trace[is_own])]

@@ -100,7 +100,8 @@ class Journal:
         size = self.file.tell()
         if size - self._sent >= _SENT_BYTES:
             # A block that is still being filled would be written twice.
-            start, self._sent = self._sent, size - size % _SENT_BYTES
+            start = self._sent
+            self._sent = size - size % _SENT_BYTES
             system.start_sync(self.file.fileno(), start, self._sent)
 
     def advance(self, result: Result) -> None:

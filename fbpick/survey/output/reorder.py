@@ -8,13 +8,11 @@ import numpy as np
 
 from fbpick.io.gathers.index import GatherIndex
 from fbpick.io.source import Source
-from fbpick.picks import Picks
+from fbpick.picks import PICK_FIELDS, Picks
 from fbpick.survey.output.journal import Journal, Progress
 from fbpick.survey.output.outputs import Output
 from fbpick.system import mapped, read_at
 from fbpick.traces.batch import Batch, Samples
-
-_PICK_FIELDS = ("time_ms", "snr_db", "uncertainty_ms", "_status", "_flags")
 
 
 class ReorderedOutput(Output):
@@ -25,8 +23,10 @@ class ReorderedOutput(Output):
 
     def __init__(self, output: Output, index: GatherIndex) -> None:
         super().__init__(output.survey, output.path, output.config, output.overwrite)
-        self.output, self.index = output, index
-        self.encode, self.changed_bytes = _as_records, output.changed_bytes
+        self.output = output
+        self.index = index
+        self.encode = _as_records
+        self.changed_bytes = output.changed_bytes
 
     def check(self) -> None:
         self.output.check()
@@ -39,7 +39,8 @@ class ReorderedOutput(Output):
     def deliver(self, journal: Journal) -> None:
         with closing(Journal(journal.path)) as ordered:
             # An output that was being delivered goes on, since it may hold the only old headers.
-            saved, identity = ordered.saved_progress(), journal.progress.identity
+            saved = ordered.saved_progress()
+            identity = journal.progress.identity
             if saved and saved.identity == identity and ordered.is_sound(saved):
                 ordered.start(saved)
             else:
@@ -58,7 +59,8 @@ class ReorderedOutput(Output):
         fields = [tuple(field) for field in journal.progress.notes["fields"]]
         rows_at = _row_reader(journal, np.dtype(fields))
         for source, first in zip(self.index.sources, self.index.file_starts, strict=False):
-            ranges, layout = source.ranges(), source.layout
+            ranges = source.ranges()
+            layout = source.layout
             for start in ranges:
                 stop = min(start + ranges.step, ranges.stop)
                 rows = rows_at(self.index.places[first + start : first + stop])
@@ -73,7 +75,8 @@ class ReorderedOutput(Output):
 
 def _row_reader(journal: Journal, row: np.dtype) -> Callable[[np.ndarray], np.ndarray]:
     """Fetches the working file's rows by number, without holding them all in memory."""
-    descriptor, size = journal.file.fileno(), row.itemsize
+    descriptor = journal.file.fileno()
+    size = row.itemsize
     if view := mapped(journal.path, descriptor, 0, journal.progress.size, populate=False):
         return np.frombuffer(view, row).__getitem__
     return lambda places: np.frombuffer(
@@ -84,7 +87,7 @@ def _row_reader(journal: Journal, row: np.dtype) -> Callable[[np.ndarray], np.nd
 def _as_records(source: Source, batch: Batch, picks: Picks) -> bytes:
     columns = {
         **{f"header:{name}": column for name, column in batch.headers.items()},
-        **{f"pick:{name}": getattr(picks, name) for name in _PICK_FIELDS},
+        **{f"pick:{name}": getattr(picks, name) for name in PICK_FIELDS},
         **{f"extra:{name}": column for name, column in picks.extra.items()},
     }
     buffer = io.BytesIO()

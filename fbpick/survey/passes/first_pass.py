@@ -35,8 +35,11 @@ class FirstPass(Output):
 
     def __init__(self, output: Output, journal: Journal, tables: Sequence["PickTable"]) -> None:
         super().__init__(output.survey, output.path, output.config, output.overwrite)
-        self.journal, self.tables, self.origin = journal, tables, _origin(output.survey)
-        self.encode, self.changed_bytes = FirstPassEncoder(self.origin), output.changed_bytes
+        self.journal = journal
+        self.tables = tables
+        self.origin = _origin(output.survey)
+        self.encode = FirstPassEncoder(self.origin)
+        self.changed_bytes = output.changed_bytes
 
     def append(self, journal: Journal, payload: bytes) -> None:
         journal.write(len(payload).to_bytes(_SIZE_BYTES, "little") + payload)
@@ -73,7 +76,8 @@ class FirstPass(Output):
         # Taking a sample thins its sampler, so the one for the fit is filled anew.
         if (own := self._sampler().sample()) is None:
             return fit_model(None)
-        sampler, used = self._sampler(), 0
+        sampler = self._sampler()
+        used = 0
         for table in self.tables:
             is_near = False
             for picks in picks_nearby(table, own.rays, config, self.origin):
@@ -85,7 +89,8 @@ class FirstPass(Output):
             else:
                 logger.warning(
                     "%s: none of its picks has a position near %s, so it is left out of the prior.",
-                    *(table.path, self.survey.path),
+                    table.path,
+                    self.survey.path,
                 )
         remedy = "Check their positions and units, or give --passes 2 without --prior"
         if not used:
@@ -140,7 +145,8 @@ def _origin(survey: Survey) -> Origin:
     for source in survey.sources:
         if (unit := source.settings.coordinate_unit) not in ("auto", "length"):
             for batch in source.batches():
-                x, y = (to_degrees(batch.headers[f"receiver_{axis}"], unit) for axis in "xy")
+                x = to_degrees(batch.headers["receiver_x"], unit)
+                y = to_degrees(batch.headers["receiver_y"], unit)
                 if len(known := np.flatnonzero(np.isfinite(x + y))):
                     return float(x[known[0]]), float(y[known[0]])
     return None

@@ -61,8 +61,10 @@ def picks_nearby(
 
     Near is within a usual offset of the box around those rays.
     """
-    plan, reach_m = np.vstack([own.source, own.receiver])[:, :2], np.median(own.offset_m)
-    low, high = plan.min(axis=0) - reach_m, plan.max(axis=0) + reach_m
+    plan = np.vstack([own.source, own.receiver])[:, :2]
+    reach_m = np.median(own.offset_m)
+    low = plan.min(axis=0) - reach_m
+    high = plan.max(axis=0) + reach_m
 
     def is_near(places: np.ndarray) -> np.ndarray:
         return ((places[:, :2] >= low) & (places[:, :2] <= high)).all(axis=1)
@@ -81,5 +83,8 @@ def warn_of_other_lobe(table: PickTable, config: Config) -> None:
         logger.warning(
             "%s: its picks follow %s, but this survey's follow %s, so they may be half a period "
             "apart. To pick both alike, add --like %s.",
-            *(table.path, table.lobe, own, table.path),
+            table.path,
+            table.lobe,
+            own,
+            table.path,
         )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fbpick.io.source import Source
-from fbpick.picks import Flag, Picks, Status, join_columns
+from fbpick.picks import PICK_FIELDS, Flag, Picks, Status, join_columns
 from fbpick.traces.batch import Batch
 from fbpick.traces.units import to_degrees
 from fbpick.traveltime.rays import Frame, Rays, rays_of
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from fbpick.picking.settings import Settings
 
 Origin = tuple[float, float] | None  # longitude and latitude, where positions are angular
-_PICK_FIELDS = ("time_ms", "snr_db", "uncertainty_ms", "_status", "_flags")
 _PLAN = ("source_x", "source_y", "receiver_x", "receiver_y")
 
 
@@ -30,7 +29,8 @@ class FirstPassEncoder:
     origin: Origin
 
     def __call__(self, source: Source, batch: Batch, picks: Picks) -> bytes:
-        headers, frame = batch.headers, Frame(batch.metres_per_unit)
+        headers = batch.headers
+        frame = Frame(batch.metres_per_unit)
         if (unit := source.settings.coordinate_unit) not in ("auto", "length"):
             headers = headers | {name: to_degrees(headers[name], unit) for name in _PLAN}
             frame = Frame(batch.metres_per_unit, "degrees", self.origin or (0.0, 0.0))
@@ -68,7 +68,8 @@ class Revision:
 
         if self.predicted is None:
             return self.first
-        first, (time_ms, uncertainty_ms) = self.first, self.predicted
+        first = self.first
+        time_ms, uncertainty_ms = self.predicted
         near_ms = settings.parameters.prior.other_lobe * settings.period_ms
         is_apart = np.abs(first.time_ms - time_ms) > near_ms
         is_manual = has_flag(first._flags, Flag.MANUAL)
@@ -139,9 +140,9 @@ def _part(batch: Batch, rows: slice) -> Batch:
 
 
 def _columns(picks: Picks) -> dict[str, np.ndarray]:
-    return {name: getattr(picks, name) for name in _PICK_FIELDS} | picks.extra
+    return {name: getattr(picks, name) for name in PICK_FIELDS} | picks.extra
 
 
 def _picks(columns: dict[str, np.ndarray]) -> Picks:
-    extra = {name: column for name, column in columns.items() if name not in _PICK_FIELDS}
-    return Picks(**{name: columns[name] for name in _PICK_FIELDS}, extra=extra)
+    extra = {name: column for name, column in columns.items() if name not in PICK_FIELDS}
+    return Picks(**{name: columns[name] for name in PICK_FIELDS}, extra=extra)

@@ -144,7 +144,8 @@ class _Watch:
     """Waits for results, and tells the user when none comes."""
 
     def __init__(self, client: Any) -> None:
-        self.client, self.had_workers = client, False
+        self.client = client
+        self.had_workers = False
 
     def threads(self) -> int:
         count = _count_threads(self.client)
@@ -159,12 +160,14 @@ class _Watch:
                 reply = future.result(timeout=_POLL_S)
                 self.had_workers = True
                 return reply.checked()
-            threads, now = self.threads(), time.monotonic()
+            threads = self.threads()
+            now = time.monotonic()
             # The first worker may be hours away in a batch queue, so that wait has no limit.
             if threads or not self.had_workers:
                 lost = None
                 if now - told >= _NOTICE_S:
-                    told, awaited = now, "a result" if threads else "the first worker"
+                    told = now
+                    awaited = "a result" if threads else "the first worker"
                     logger.warning("Still waiting for %s after %.0f s.", awaited, now - began)
             elif lost is None:
                 lost = now

@@ -16,7 +16,8 @@ class ForkedWorker:
     """Picks ranges in a child process, which ends when its parent does. Threads may share it."""
 
     def __init__(self) -> None:
-        self._sending, self._receiving = threading.Lock(), threading.Lock()
+        self._sending = threading.Lock()
+        self._receiving = threading.Lock()
         self._pipe, theirs = Pipe()
         self._process = fork(lambda: _serve(theirs), keep=theirs.fileno())
         theirs.close()
@@ -40,7 +41,8 @@ class ForkedWorker:
 def _serve(pipe: Connection) -> None:
     gc.freeze()
     while True:
-        task, result = pipe.recv(), None
+        task = pipe.recv()
+        result = None
         with suppress(Exception):
             result = pick_range(task)
         pipe.send(result)

@@ -65,12 +65,11 @@ def on_cores(
             with suppress(OSError):  # over a limit on processes or files, threads make up the rest
                 while len(forks) < workers - 1:
                     forks.append(held.enter_context(closing(ForkedWorker())))
-        here: list[Callable[[Task], Result]] = [partial(pick_range, threads=threads // workers)] * (
-            workers - len(forks)
-        )
+        for _ in range(workers - len(forks)):
+            idle.put(partial(pick_range, threads=threads // workers))
         # A fork is listed twice, so that its next range is waiting when it ends one.
-        for worker in (*here, *forks, *forks):
-            idle.put(worker)
+        for fork in forks + forks:
+            idle.put(fork)
         pool = held.enter_context(ThreadPoolExecutor(idle.qsize()))
         yield from in_order(
             lambda task: pool.submit(work, task), tasks, lambda: AHEAD_PER_THREAD * workers
