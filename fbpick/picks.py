@@ -49,8 +49,9 @@ VERDICT_FLAGS = (Flag.IMPOSSIBLE, Flag.CONTRADICTED, Flag.MANUAL)
 VERDICT_SELECTORS = (Flag.OUTSIDE_CORRIDOR, Flag.NO_FIT)
 FLAG_TYPE = np.uint32
 TIME_DECIMALS = 3  # of a millisecond, as every output stores them
+CONFIDENCE_DECIMALS = 3
 # The arrays of `Picks`, for code that stores or copies them all.
-PICK_FIELDS = ("time_ms", "snr_db", "uncertainty_ms", "_status", "_flags")
+PICK_FIELDS = ("time_ms", "snr_db", "uncertainty_ms", "_status", "_flags", "confidence")
 
 
 def flag_text(bits: int) -> str:
@@ -64,6 +65,8 @@ class Picks:
 
     `time_ms` counts from the shot instant. `snr_db` is Wong's ratio at the pick, and
     `uncertainty_ms` one standard deviation. `extra` holds the optional columns by name.
+    `confidence` is the probability, to three decimals, that the pick is within a quarter period
+    of the first break.
     """
 
     time_ms: np.ndarray
@@ -72,6 +75,14 @@ class Picks:
     _status: np.ndarray = field(repr=False)
     _flags: np.ndarray = field(repr=False)
     extra: dict[str, np.ndarray] = field(default_factory=dict)
+    confidence: np.ndarray = field(default_factory=lambda: np.empty(0), kw_only=True)
+
+    def __post_init__(self) -> None:
+        # Rounded here, so that every output and every sum has the same values.
+        confidence = np.asarray(self.confidence, np.float64).round(CONFIDENCE_DECIMALS)
+        if not confidence.size:
+            confidence = np.full(len(self.time_ms), np.nan)
+        object.__setattr__(self, "confidence", confidence)
 
     @property
     def status(self) -> np.ndarray:

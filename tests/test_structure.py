@@ -1,6 +1,7 @@
 """The architecture that docs/architecture.md describes, and the promises of start-up."""
 
 import ast
+import graphlib
 import importlib
 import inspect
 import os
@@ -8,6 +9,7 @@ import re
 import shutil
 import subprocess
 import sys
+from collections import Counter
 
 from fbpick.cli.main import cli
 from tests.support import ROOT, fbpick
@@ -43,6 +45,49 @@ def test_imports_point_one_way():
             if isinstance(node, ast.ImportFrom) and node.module.startswith("fbpick."):
                 layer = node.module.split(".")[1]
                 assert layer in allowed or layer not in LAYERS, f"{path} imports {node.module}"
+
+
+def imported_modules(node):
+    """The modules that some code imports when it runs, at once or within its functions."""
+    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+        return
+    if isinstance(node, ast.Import):
+        yield from (each.name for each in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        yield node.module
+        yield from (f"{node.module}.{each.name}" for each in node.names)
+    for child in ast.iter_child_nodes(node):
+        yield from imported_modules(child)
+
+
+def import_graph():
+    graph = {}
+    for path in (ROOT / "fbpick").rglob("*.py"):
+        name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+        graph[name] = set(imported_modules(ast.parse(path.read_text())))
+    return {name: (imported & graph.keys()) - {name} for name, imported in graph.items()}
+
+
+def test_no_import_cycle():
+    graph = import_graph()
+    assert "fbpick.survey.run" in graph["fbpick.api"]
+    # A cycle raises an error that lists its modules.
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(graph)
+
+
+def test_a_run_needs_nothing_of_quality_control():
+    for name, imported in import_graph().items():
+        if name.startswith("fbpick.survey"):
+            assert not any(each.startswith("fbpick.qc") for each in imported), name
+
+
+def test_no_folder_is_a_heap():
+    sizes = Counter(
+        path.parent for path in (ROOT / "fbpick").rglob("*.py") if not path.name.startswith("__")
+    )
+    assert {folder: size for folder, size in sizes.items() if size > 16} == {}
+    top = {path.stem for path in (ROOT / "fbpick").glob("[a-z]*.py")}
+    assert top == {"api", "errors", "gather", "picks", "system", "version"}
 
 
 def test_the_architecture_page_lists_every_folder_in_order():

@@ -27,6 +27,7 @@ class Choice(NamedTuple):
 
     statuses: Sequence[str]
     skipped_ffids: Sequence[range] = ()
+    min_confidence: float | None = None
 
 
 def export(
@@ -41,8 +42,11 @@ def export(
     if len(tables) > 1:
         name += f" and {len(tables) - 1} more"
     with scratch_database() as database, path.open("wb") as file:
-        database.load("given", in_one_unit(tables, _COLUMNS, 1.0))
+        names = _COLUMNS if choice.min_confidence is None else (*_COLUMNS, "confidence", "flags")
+        database.load("given", in_one_unit(tables, names, 1.0))
         wanted = _condition(database, name, choice)
+        if choice.min_confidence is not None:
+            wanted = _confident(database, tables, wanted, choice.min_confidence)
         if layout == "seismicpro":
             for table in tables:
                 table.require(["ffid", "channel"], "this export")
@@ -70,6 +74,24 @@ def _condition(database: Database, name: str, choice: Choice) -> str:
         raise InputError(
             f"{name}: it has no pick that is {' or '.join(choice.statuses)}. Change --status or "
             "--skip-ffid."
+        )
+    return wanted
+
+
+def _confident(database: Database, tables: Sequence[PickTable], wanted: str, least: float) -> str:
+    """The condition, narrowed to confident picks and to a person's, which have no confidence."""
+    counts = database.rows("SELECT part, count(confidence) FROM given GROUP BY part ORDER BY part")
+    for part, count in counts:
+        if not count:
+            raise InputError(
+                f"{tables[part].path}: it has no confidence for --min-confidence to cut on. Pick "
+                "again into a table with the default method, or choose with --status."
+            )
+    wanted += f" AND coalesce(confidence >= {least}, contains(flags, 'manual'), false)"
+    if not database.row(f"SELECT 1 FROM given WHERE {wanted}"):
+        raise InputError(
+            f"{tables[0].path}: no chosen pick has a confidence of {least:g} or more. Lower "
+            "--min-confidence."
         )
     return wanted
 

@@ -24,11 +24,13 @@ _STORED = """
     (coalesce(source_z, 0) - coalesce(source_depth, 0))::FLOAT AS sz,
     abs(coalesce("offset", sqrt((rx - sx) ** 2 + coalesce(ry - sy, 0) ** 2)))::FLOAT AS distance,
     source_z::FLOAT AS source_z, receiver_z::FLOAT AS receiver_z, uphole_ms::FLOAT AS uphole_ms,
-    uncertainty_ms::FLOAT AS uncertainty_ms,
+    uncertainty_ms::FLOAT AS uncertainty_ms, round(1000 * confidence)::INT AS thousandths,
     time_ms::FLOAT AS time_ms, snr_db::FLOAT AS snr_db,
     hash(concat_ws('|', part, file, ffid, round(sx, 2), round(sy, 2), round(sz, 2))) AS shot,
     hash(concat_ws('|', round(rx, 2), round(ry, 2),
         if(rx IS NULL, channel, round(coalesce(receiver_z, 0), 1) + 0))) AS receiver"""
+# A good pick with no confidence is a person's. A trace with no pick counts as a wrong one.
+_CHANCE_RIGHT = "if(time_ms IS NULL, 0, coalesce(thousandths / 1000, (status = 'good')::INT))"
 _SHARES = """count(*)::INT AS traces, avg((status = 'good')::INT)::FLOAT AS good,
     row_number() OVER (ORDER BY min(rowid))::INT - 1 AS number"""
 
@@ -46,20 +48,27 @@ class Totals:
     pairs: Columns  # reciprocal picks: the two shots, and the difference of their times
     spacing: float  # between neighbouring receivers
     repeats: Columns  # source positions whose shots disagree: first shot, count and scatter_ms
+    # Both are None for tables with no confidence.
+    expected_wrong_good: float | None = None  # the sum of 1 - confidence over the good picks
+    mean_confidence: float | None = None  # of the picks that have one
+
+    def weakest_shots(self) -> list[tuple[int, str]]:
+        """Every shot with a remark, by rising mean confidence or else share of good picks."""
+        if self.mean_confidence is None:
+            shares = self.shots["good"]
+            remark = "{:.0%} good"
+        else:
+            shares = self.shots["confidence"]
+            remark = "mean confidence {:.2f}"
+        order = np.argsort(shares, kind="stable").tolist()
+        return [(shot, remark.format(shares[shot])) for shot in order]
 
 
 def add_up(tables: Sequence[PickTable]) -> Totals:
     """Lengths are in the first table's unit. Excluded traces count only in `status` and `flags`."""
     with scratch_database() as database:
-        database.load(
-            "given",
-            in_one_unit(
-                tables,
-                [*dict.fromkeys([*TABLE_COLUMNS, "file", "source_depth", "uphole_ms"])],
-                tables[0].metres_per_unit,
-            ),
-            _STORED,
-        )
+        names = [*TABLE_COLUMNS, "file", "source_depth", "uphole_ms", "confidence"]
+        database.load("given", in_one_unit(tables, names, tables[0].metres_per_unit), _STORED)
         status = dict(database.rows("SELECT status, count(*) FROM given GROUP BY ALL"))
         joined = database.rows("SELECT flags, count(*) FROM given GROUP BY ALL")
         database.execute(
@@ -69,6 +78,10 @@ def add_up(tables: Sequence[PickTable]) -> Totals:
         steps = np.hypot(np.diff(receivers["x"]), np.nan_to_num(np.diff(receivers["y"])))
         spacing = float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
         measured = status.get("good", 0) + status.get("doubtful", 0)
+        expected_wrong_good, mean_confidence = database.row("""
+            SELECT sum(1000 - thousandths) FILTER (status = 'good') / 1000,
+                round(avg(thousandths) FILTER (time_ms IS NOT NULL) / 1000, 3)
+            FROM given""")
         return Totals(
             {name: status.get(name, 0) for name in (*STATUS_NAMES[1:], STATUS_NAMES[0])},
             {
@@ -90,6 +103,8 @@ def add_up(tables: Sequence[PickTable]) -> Totals:
             _reciprocal_pairs(database, _SAME_STATION * spacing, measured),
             spacing,
             _conflicting_repeats(database),
+            expected_wrong_good,
+            mean_confidence,
         )
 
 
@@ -98,7 +113,8 @@ def _stations(database: Database) -> tuple[Columns, Columns]:
         CREATE TABLE shots AS SELECT shot, min(part) AS part, min(file) AS file,
             coalesce(min(ffid), 0) AS ffid, min(trace) AS trace, min(sx) AS x, min(sy) AS y,
             min(sz) AS z, min(source_z) AS elevation, min(uphole_ms) AS uphole_ms,
-            min(distance) AS nearest, arg_min(receiver, distance) AS station, {_SHARES}
+            min(distance) AS nearest, arg_min(receiver, distance) AS station, {_SHARES},
+            avg({_CHANCE_RIGHT})::FLOAT AS confidence
         FROM picks GROUP BY shot""")
     faults = (
         f"avg(contains(flags, '{name}')::INT)::FLOAT AS {name}" for name in ("noisy", "reversed")

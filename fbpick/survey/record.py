@@ -32,6 +32,8 @@ def write_record(output: Path, config: Config, summary: Summary, digests: dict[s
         "passes": summary.passes,
         "second_pass_note": summary.second_pass_note,
     }
+    if summary.expected_wrong_good is not None:  # TOML has no null
+        run["expected_wrong_good"] = summary.expected_wrong_good
     if summary.guide:
         run["guide"] = summary.guide
     tables = as_tables(replace(config, input=with_paths(config.input, Path.absolute)))

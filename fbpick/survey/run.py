@@ -173,6 +173,7 @@ def _run_locked(
         passes=2 if first and not note else 1,
         second_pass_note=note,
         guide=guide.report if guide else {},
+        expected_wrong_good=progress.expected_wrong_good,
     )
     priors = {"prior": [str(path.absolute()) for path in tables]} if tables else {}
     record.write_record(output.path, config, summary, {**identity, **resume.seal(output), **priors})

@@ -31,7 +31,8 @@ class Summary:
     `close_calls` has the settings for a choice that fitted nearly as well as the one made.
     `passes` is 2 where a second pass revised the picks. `second_pass_note` says why one that was
     asked for could not, or suggests one. `guide` says what a guide table taught, and how well its
-    picks are matched; it is empty without one.
+    picks are matched; it is empty without one. `expected_wrong_good` is the sum of 1 - confidence
+    over the good picks, or None if none has a confidence.
     """
 
     input: str
@@ -48,6 +49,7 @@ class Summary:
     passes: int = 1
     second_pass_note: str = ""
     guide: dict[str, Any] = field(default_factory=dict)
+    expected_wrong_good: float | None = None
 
     @property
     def traces_per_second(self) -> float:

@@ -11,7 +11,7 @@ from fbpick.errors import unreadable
 from fbpick.gather import MAX_GATHER_TRACES
 from fbpick.io.gathers.index import Selection
 from fbpick.io.source import Source
-from fbpick.picks import STATUS_NAMES, Picks
+from fbpick.picks import STATUS_NAMES, Picks, Status
 from fbpick.survey.guide.marks import NO_MARKS, Marks, with_marks
 from fbpick.survey.passes.revision import Revision
 from fbpick.survey.survey import Survey
@@ -41,6 +41,9 @@ class Result:
     payload: bytes = b""
     gathers: int = 0
     status_counts: tuple[int, ...] = (0,) * len(STATUS_NAMES)
+    # The sum of 1 - confidence over the good picks; None if none has one. Unlike floats, whole
+    # numbers add up the same however the work is split.
+    wrong_thousandths: int | None = None
 
 
 def tasks(survey: Survey, config: Config, encode: Encoder) -> Iterator[Task]:
@@ -101,4 +104,9 @@ def _pick_range(task: Task, threads: int) -> Result:
             picks = with_marks(batch, picks, task.marks, files, settings)
     counts = np.bincount(picks._status, minlength=len(STATUS_NAMES))
     payload = task.encode(task.source, batch, picks)
-    return Result(payload, len(batch.bounds) - 1, tuple(counts.tolist()))
+    return Result(payload, len(batch.bounds) - 1, tuple(counts.tolist()), _wrong_thousandths(picks))
+
+
+def _wrong_thousandths(picks: Picks) -> int | None:
+    confidence = picks.confidence[(picks._status == Status.GOOD) & np.isfinite(picks.confidence)]
+    return int(np.rint(1000 * (1 - confidence)).sum()) if len(confidence) else None

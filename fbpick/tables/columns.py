@@ -29,7 +29,7 @@ def table_names(config: Config, names_files: bool, has_holes: bool = False) -> t
         names += ("file",)
     if has_holes:
         names += HOLE_COLUMNS
-    return names
+    return (*names, "confidence")
 
 
 def is_optional_column(name: str) -> bool:
@@ -39,7 +39,7 @@ def is_optional_column(name: str) -> bool:
 
 
 def table_columns(headers: Columns, picks: Picks) -> Columns:
-    """The table's columns in order, with status and flags as their codes."""
+    """The columns of headers and picks, with status and flags as their codes."""
     return {
         **{name: headers[name] for name in (*IDENTITY_COLUMNS, *GEOMETRY_COLUMNS)},
         "time_ms": picks.time_ms,
@@ -48,7 +48,16 @@ def table_columns(headers: Columns, picks: Picks) -> Columns:
         "status": picks._status,
         "flags": picks._flags,
         **picks.extra,
+        "confidence": picks.confidence,
     }
+
+
+def in_table_order(columns: Columns) -> Columns:
+    """Confidence follows the columns that only some tables have, which came before it."""
+    ordered = dict(columns)
+    if "confidence" in ordered:
+        ordered["confidence"] = ordered.pop("confidence")
+    return ordered
 
 
 def csv_header(names: Sequence[str]) -> bytes:
@@ -73,12 +82,12 @@ def csv_text(text: str) -> str:
 
 
 def hole_columns(headers: Columns, has_holes: bool) -> Columns:
-    """The columns that end the table of a survey with buried shots."""
+    """The columns that are added for a survey with buried shots."""
     return {name: headers[name] for name in HOLE_COLUMNS} if has_holes else {}
 
 
 def csv_rows(columns: Columns, file_name: str | None = None, last: Columns | None = None) -> bytes:
-    """The rows as CSV: the columns, then the file's name if one is given, then the `last` ones."""
+    """The rows as CSV: the columns, any file's name, the `last` ones, and then any confidence."""
     from fbpick.tables.csv_format import MOST_CELL_BYTES, format_rows
 
     flags = np.flatnonzero(np.bincount(columns["flags"]))
@@ -87,7 +96,7 @@ def csv_rows(columns: Columns, file_name: str | None = None, last: Columns | Non
     if file_name is not None:
         columns["file"] = np.full(len(columns["flags"]), len(labels))
         labels.append(csv_text(file_name))
-    columns.update(last or {})
+    columns = in_table_order(columns | (last or {}))
     encoded = [label.encode(errors="replace") for label in labels]
     label_bytes = np.frombuffer(b"".join(encoded), np.uint8)
     label_ends = np.cumsum([0, *map(len, encoded)])

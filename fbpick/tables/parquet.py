@@ -11,7 +11,7 @@ import numpy as np
 
 from fbpick.gather import IDENTITY_COLUMNS
 from fbpick.picks import FLAG_TYPE, STATUS_NAMES, flag_text
-from fbpick.tables.columns import decimals_of
+from fbpick.tables.columns import decimals_of, in_table_order
 from fbpick.traces.batch import Columns
 
 _CODES = {"status": np.uint8, "flags": FLAG_TYPE, "file": np.uint32}
@@ -26,7 +26,7 @@ def record_type(names: Sequence[str]) -> np.dtype:
 
 def as_records(columns: Columns) -> bytes:
     """The rows as spooled, rounded as CSV is."""
-    records = np.empty(len(columns["trace"]), record_type(list(columns)))
+    records = np.empty(len(columns["trace"]), record_type(list(in_table_order(columns))))
     for name, column in columns.items():
         records[name] = column.round(decimals_of(name)) if column.dtype.kind == "f" else column
     return records.tobytes()

@@ -106,7 +106,7 @@ class PickTable:
     def whole(self) -> Columns:
         """The usual columns and the optional ones that it has. Empty cells are NaN or empty text."""
         optional = [name for name in self.names if is_optional_column(name)]
-        rows = pa.concat_tables(self.blocks([*TABLE_COLUMNS, *optional]))
+        rows = pa.concat_tables(self.blocks([*TABLE_COLUMNS, *optional, "confidence"]))
         columns = {}
         for name in rows.column_names:
             if name in TEXT_COLUMNS:

@@ -26,7 +26,7 @@ def test_the_table_has_a_row_for_each_trace(survey):
     assert result.stdout == ""
     assert "96 traces" in result.stderr
     assert files() == ["survey.picks.csv", "survey.picks.csv.run.toml", "survey.sgy"]
-    assert Path("survey.picks.csv").read_text().splitlines()[0] == HEADER
+    assert Path("survey.picks.csv").read_text().splitlines()[0] == f"{HEADER},confidence"
     table, words = read_table("survey.picks.csv"), small_survey()[1]
     assert table["trace"].tolist() == list(range(96))
     np.testing.assert_allclose(table["receiver_x"], words[81] / 10)
@@ -53,7 +53,7 @@ def test_the_record_resolves_every_auto_and_repeats_the_run(survey, preset):
 
 def test_extrema_columns_come_after_the_fixed_ones(survey):
     table = picked(survey, "output.extrema=true")
-    assert list(table) == [*HEADER.split(","), "trough_ms", "peak_ms"]
+    assert list(table) == [*HEADER.split(","), "trough_ms", "peak_ms", "confidence"]
     assert (table["peak_ms"] > table["time_ms"]).mean() > 0.9
 
 

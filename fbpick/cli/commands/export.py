@@ -38,6 +38,12 @@ _STATUSES = ("good", "doubtful", "interpolated")
     help="The picks to keep: any of good, doubtful and interpolated.",
 )
 @click.option(
+    "--min-confidence",
+    type=options.Number(0, 1),
+    metavar="P",
+    help="Of those, keep only the manual picks and the picks with at least this confidence.",
+)
+@click.option(
     "--skip-ffid", "skipped", multiple=True, metavar="LIST", help="Shots to leave out, as in 6,8-9."
 )
 @click.option(
@@ -50,6 +56,7 @@ def export(
     output: Path,
     layout: str | None,
     statuses: tuple[str, ...],
+    min_confidence: float | None,
     skipped: tuple[str, ...],
     along_line: bool,
     config_source: str | None,
@@ -75,7 +82,7 @@ def export(
         raise ConfigError(f"--status takes any of {', '.join(_STATUSES)}, separated by commas.")
     if along_line and layout == "seismicpro":
         raise ConfigError("--along-line is for .sgt and .vs files. SeismicPro's has no positions.")
-    choice = Choice(kept, options.parse_ffids(skipped))
+    choice = Choice(kept, options.parse_ffids(skipped), min_confidence)
     claim(output, overwrite, *picks)
     tables = [open_table(path, config_source, assignments) for path in picks]
     for table in tables:

@@ -148,7 +148,7 @@ def run(
     if lobes:
         say(f"Warning: {differing_lobes_text(lobes)}")
     if as_json:
-        print_json(_totals(summaries, failed) | {"differing_lobes": lobes})
+        print_json(_totals(summaries, failed, lobes))
     if failed:
         raise click.exceptions.Exit(1)
 
@@ -182,6 +182,11 @@ def describe(summary: "Summary") -> str:
         f"{counted(summary.traces, 'trace')} in {counted(summary.gathers, 'gather')}; {pace}",
         ", ".join(shares),
     ]
+    if summary.expected_wrong_good is not None:
+        lines.append(
+            f"about {summary.expected_wrong_good:,.0f} of the "
+            f"{counted(summary.status['good'], 'good pick')} expected to be wrong"
+        )
     lines.append(", ".join(chosen))
     lines.append(f"picks follow {lobe_of(summary.parameters.get)}")
     lines += _pass_lines(summary)
@@ -203,11 +208,14 @@ def _close_call_lines(summary: "Summary") -> list[str]:
     return lines + sketch(**summary.wavelet) if lines and summary.wavelet else lines
 
 
-def _totals(summaries: list["Summary"], failed: dict[str, str]) -> dict[str, Any]:
+def _totals(
+    summaries: list["Summary"], failed: dict[str, str], lobes: list[dict[str, Any]]
+) -> dict[str, Any]:
     from fbpick.picks import STATUS_NAMES
 
     seconds = sum(summary.seconds for summary in summaries)
     picked = sum(summary.traces - summary.resumed_traces for summary in summaries)
+    wrong = [each.expected_wrong_good for each in summaries if each.expected_wrong_good is not None]
     return {
         "traces": sum(summary.traces for summary in summaries),
         "status": {name: sum(each.status[name] for each in summaries) for name in STATUS_NAMES},
@@ -215,4 +223,6 @@ def _totals(summaries: list["Summary"], failed: dict[str, str]) -> dict[str, Any
         "traces_per_second": picked / seconds if seconds else 0.0,
         "files": [asdict(summary) for summary in summaries],
         "failed": [{"input": path, "error": message} for path, message in failed.items()],
+        "differing_lobes": lobes,
+        "expected_wrong_good": round(sum(wrong), 3) if wrong else None,
     }

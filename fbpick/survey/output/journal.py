@@ -38,11 +38,17 @@ class Progress:
     is_complete: bool = False
     notes: dict[str, Any] = field(default_factory=dict)
     evidence: dict[str, Any] = field(default_factory=dict)  # a resumed run does not calibrate
+    wrong_thousandths: int | None = None  # the sum of those of its results
 
     @property
     def traces(self) -> int:
         """How many traces are done."""
         return sum(self.status_counts)
+
+    @property
+    def expected_wrong_good(self) -> float | None:
+        """How many of the good picks are wrong, by their confidence; None if they have none."""
+        return None if self.wrong_thousandths is None else self.wrong_thousandths / 1000
 
 
 class Journal:
@@ -108,12 +114,16 @@ class Journal:
         """Count a range whose bytes have been written."""
         old = self.progress
         counts = [a + b for a, b in zip(old.status_counts, result.status_counts, strict=True)]
+        wrong_thousandths = old.wrong_thousandths
+        if result.wrong_thousandths is not None:
+            wrong_thousandths = (wrong_thousandths or 0) + result.wrong_thousandths
         # One assignment, so that Ctrl-C cannot leave the counts and the size out of step.
         self.progress = replace(
             old,
             tasks=old.tasks + 1,
             gathers=old.gathers + result.gathers,
             status_counts=counts,
+            wrong_thousandths=wrong_thousandths,
             size=self.file.tell(),
         )
         interval_s = min(_FIRST_CHECKPOINT_S + self._saved - self._began, _LONGEST_CHECKPOINT_S)

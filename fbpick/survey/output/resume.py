@@ -145,6 +145,7 @@ def finished(output: Output, identity: dict[str, str]) -> Summary | None:
         passes=run.get("passes", 1),
         second_pass_note=run.get("second_pass_note", ""),
         guide=run.get("guide", {}),
+        expected_wrong_good=run.get("expected_wrong_good"),
     )
 
 
