@@ -1,5 +1,6 @@
 """Reads picks from text, Parquet, `.sgt` or trace headers, as one kind of stream."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -37,6 +38,7 @@ _REMEDY = (
     "source_x and receiver_x."
 )
 _TAIL_BYTES = 4096
+_FOOTER = re.compile(r"(grand )?(totals?|sum|mean|average):?|```", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -184,8 +186,22 @@ def _text(path: Path, config: Config) -> PickTable:
     _refuse_if_cut(dialect)
     if config.input.length_unit == "auto" and dialect.length_unit:
         config = replace(config, input=replace(config.input, length_unit=dialect.length_unit))
-    unit = config.input.length_unit
-    return PickTable(path, dialect.names, config, lambda names: text_blocks(dialect, names, unit))
+
+    def read(names: Sequence[str]) -> Iterator[Any]:
+        for block in text_blocks(dialect, names, config.input.length_unit):
+            if "file" in block.column_names:
+                _refuse_footer(path, block)
+            yield block
+
+    return PickTable(path, dialect.names, config, read)
+
+
+def _refuse_footer(path: Path, block: Any) -> None:
+    """A row of totals, or the end of pasted text, would pass for a pick on another file."""
+    for name in pc.unique(block["file"]).to_pylist():
+        if _FOOTER.fullmatch(name.strip()):
+            line = block["line"][pc.index(block["file"], name).as_py()].as_py()
+            raise InputError(f"{path}: line {line:,} has {name!r} under file. Delete that line.")
 
 
 def _refuse_if_cut(dialect: Dialect) -> None:

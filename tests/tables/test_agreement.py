@@ -146,7 +146,7 @@ def test_every_command_finds_the_same_traces(picked, name):
     assert score["references"] == np.isfinite(meant_ms).sum()
     assert score["hit_rates"]["0"]["value"] == 1
     if name == "no-header.txt":  # it has no elevations
-        assert "needs the columns source_z" in command("statics", path, status=1).stderr
+        assert "receiver_z" in command("statics", path, status=1).stderr
         return
     # Statics take positions from the rows, so they must count the same picks at each receiver.
     Path("clean.csv").write_text(as_text(rows))

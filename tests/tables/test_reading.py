@@ -65,7 +65,7 @@ def test_a_time_without_a_unit_is_not_guessed():
         read("trace,time\n1,7\n")
 
 
-@pytest.mark.parametrize("form", sorted(set(TABLE_FORMS) - {"title", "spare separators"}))
+@pytest.mark.parametrize("form", sorted(set(TABLE_FORMS) - {"title"}))
 def test_topography_without_a_header(form):
     Path("t.txt").write_bytes(
         TABLE_FORMS[form]("-5,600.5\n0,600\n5,599.25\n").replace(b"# ", b"# at ")
@@ -121,6 +121,11 @@ def test_an_sgt_file_in_an_unknown_unit_is_refused():
 def test_file_names_stay_as_written(remark):
     table = read(f'trace,time_ms,file\n{remark}0,5, a.sgy\n1,6,b .sgy \n2,7," c,d.sgy"\n')
     assert table.columns["file"].tolist() == [" a.sgy", "b .sgy ", " c,d.sgy"]
+
+
+def test_a_row_of_totals_is_no_pick():
+    with pytest.raises(fbpick.InputError, match="line 3 has 'Total' under file"):
+        read("file,trace,time_ms\na.sgy,1,5\nTotal,1,5\n")
 
 
 def test_a_table_that_is_cut_within_a_time_is_refused():

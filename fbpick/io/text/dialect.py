@@ -163,8 +163,8 @@ def _implied_header(
     remarks = [line for line in lines if line.lstrip().startswith("#")]
     data = [line for line in lines if line.strip() and not line.lstrip().startswith("#")]
     for separator in _SEPARATORS:
-        rows = [[cell.strip() for cell in row] for row in _rows(data, separator)]
-        rows = [row for row in rows if any(row)]
+        plain = [line.rstrip(f"{separator} ").replace("\u2212", "-") for line in data]
+        rows = [[cell.strip() for cell in row] for row in _rows(plain, separator) if row]
         widths = {len(row) for row in rows}
         if len(widths) != 1 or not all(_BARE_NUMBER.fullmatch(c) for row in rows for c in row):
             continue
