@@ -12,7 +12,7 @@ import numpy as np
 from fbpick.config.encoding import detect_encoding
 from fbpick.errors import InputError, unreadable
 from fbpick.io.text.bare import possible_headings
-from fbpick.io.text.headings import METRES, MILLISECONDS, Heading, read_headings, unit_named
+from fbpick.io.text.headings import METRES, Heading, read_headings, unit_named
 
 _HEAD_BYTES = 1 << 18
 _MOST_TITLE_LINES = 100
@@ -45,12 +45,12 @@ class Dialect:
                 return "ft" if unit in ("ft", "yd") else "m"
         return ""
 
-    def factor(self, name: str, length_unit: str) -> float:
-        """What turns a column's times into ms, or its lengths into `length_unit` if that is one."""
+    def length_factor(self, name: str, length_unit: str) -> float:
+        """What converts a column to `length_unit`; 1 unless both are known units of length."""
         unit = self.units.get(name, "")
         if unit in METRES and length_unit in METRES:
             return METRES[unit] / METRES[length_unit]
-        return MILLISECONDS.get(unit, 1.0)
+        return 1.0
 
     def rows(self, lines: Sequence[str]) -> list[list[str]]:
         """Lines as lists of cells."""

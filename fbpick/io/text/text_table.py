@@ -15,6 +15,7 @@ import pyarrow.csv
 from fbpick.errors import InputError, unreadable
 from fbpick.gather import IDENTITY_COLUMNS
 from fbpick.io.text.dialect import Dialect
+from fbpick.io.text.headings import MILLISECONDS
 
 TEXT_COLUMNS = ("status", "flags", "file", "kind")
 _BLOCK_CHARACTERS = 16 << 20
@@ -42,7 +43,8 @@ def text_blocks(dialect: Dialect, wanted: Sequence[str], length_unit: str = "") 
                 columns[name] = cells[name]
             else:
                 numbers = _numbers(cells[name], name, dialect, line)
-                columns[name] = _scaled(numbers, dialect.factor(name, length_unit))
+                to_ms = MILLISECONDS.get(dialect.units.get(name, ""), 1.0)
+                columns[name] = _scaled(numbers, to_ms * dialect.length_factor(name, length_unit))
         table = pa.table({**columns, "line": np.arange(line, line + len(cells))})
         line += len(cells)
         yield _without_blank_rows(table, names)
