@@ -202,7 +202,7 @@ def _examined(layout: Layout, settings: Input, findings: Findings) -> Source:
 
 def _reader(layout: Layout, settings: Input) -> Reader:
     if isinstance(layout, SegdLayout):
-        return SegdReader(layout)
+        return SegdReader([layout])
     if layout.container == "seg2":
         return Seg2Reader(layout)
     return (SegyioReader if settings.reader == "segyio" else DirectReader)(layout, settings)

@@ -8,6 +8,7 @@ import numpy as np
 
 from fbpick.config.schema import Input
 from fbpick.errors import InputError
+from fbpick.io.gathers.bundles import Bundle, bundled
 from fbpick.io.geometry import trace_geometry
 from fbpick.io.geometry.blank_positions import ENDS
 from fbpick.io.geometry.side_geometry import side_geometry
@@ -62,20 +63,29 @@ class _Misses:
     count: int = 0
     first: str = ""
 
-    def add(self, is_missing: np.ndarray, words: Columns, source: Source) -> None:
+    def add(self, is_missing: np.ndarray, words: Columns, files: Source | Bundle) -> None:
         if not self.count and is_missing.any():
-            ffid, channel = (words[name][np.argmax(is_missing)] for name in ("ffid", "channel"))
-            self.first = f"FFID {ffid}, channel {channel} in {source.layout.path.name}"
+            row = int(np.argmax(is_missing))
+            name = _source_at(files, row).layout.path.name
+            self.first = f"FFID {words['ffid'][row]}, channel {words['channel'][row]} in {name}"
         self.count += int(is_missing.sum())
 
 
-def _identities(source: Source) -> Iterator[Columns]:
-    reader = source.reader()
-    ranges = source.ranges()
+def _source_at(files: Source | Bundle, row: int) -> Source:
+    return files.sources[files.files[row]] if isinstance(files, Bundle) else files
+
+
+def _identities(files: Source | Bundle) -> Iterator[Columns]:
+    """The words that traces are joined on, a range at a time."""
+    names = (*JOINING_WORDS, "kind")
+    if isinstance(files, Bundle):
+        yield files.words(names) | {"trace": files.traces}
+        return
+    reader = files.reader()
+    ranges = files.ranges()
     for start in ranges:
         stop = min(start + ranges.step, ranges.stop)
-        words = reader.words(start, stop, (*JOINING_WORDS, "kind"))
-        yield words | {"trace": np.arange(start, stop)}
+        yield reader.words(start, stop, names) | {"trace": np.arange(start, stop)}
 
 
 def _check_units(sources: list[Source]) -> Iterator[str]:
@@ -112,15 +122,15 @@ def _check_sps(survey: Path, sources: list[Source], sps: Sps) -> Iterator[str]:
     misses = {kind: _Misses() for kind in sps.tables}
     is_used = {kind: np.zeros(len(table["key"]), bool) for kind, table in sps.tables.items()}
     disagreements = _Misses()
-    for source in sources:
-        for words in _identities(source):
+    for files in bundled(sources):
+        for words in _identities(files):
             rows = sps.rows_of(words)
-            disagreements.add(rows["disagrees"], words, source)
+            disagreements.add(rows["disagrees"], words, files)
             for kind in sps.tables:
                 is_found = rows[kind] >= 0
                 is_used[kind][rows[kind][is_found]] = True
                 if not is_found.all():
-                    misses[kind].add(~is_found & _is_due(kind, rows, words, source), words, source)
+                    misses[kind].add(~is_found & _is_due(kind, rows, words, files), words, files)
     if not any(used.any() for kind, used in is_used.items() if kind != "S"):
         raise _nothing_matches(survey, sources[0], sps)
     if disagreements.count:
@@ -144,8 +154,9 @@ def _check_sps(survey: Path, sources: list[Source], sps: Sps) -> Iterator[str]:
             )
 
 
-def _is_due(kind: str, rows: Columns, words: Columns, source: Source) -> np.ndarray:
+def _is_due(kind: str, rows: Columns, words: Columns, files: Source | Bundle) -> np.ndarray:
     """Auxiliary traces need no record. Nor does a trace lack a point that nothing names."""
+    source = _source_at(files, 0)
     is_seismic = np.isin(words["kind"], source.settings.trace_kinds)
     if kind == "X":
         return is_seismic

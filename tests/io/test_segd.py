@@ -406,6 +406,16 @@ def test_a_bundle_gives_the_rows_of_its_files(keys):
     assert table(survey.sources[0], bundle.batch()) == apart
 
 
+def test_a_record_that_was_shot_again_gets_its_own_ffid():
+    gathers = list(
+        api.read_gathers(
+            day([*records(), records()[1]]), api.load_config(None, {"input.sps": list(texts())})
+        )
+    )
+    assert [gather.ffid[0] for gather in gathers] == [101, 102, 103, 1102]
+    np.testing.assert_array_equal(gathers[3].offset, gathers[1].offset)
+
+
 def test_the_other_commands_take_a_day_of_records():
     options = ["--set", SETTING]
     twin_of()

@@ -1,9 +1,10 @@
 """Puts a folder's SEG-D records together, since one record is too little work to pick alone."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
+from typing import cast
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from fbpick.io.segd.layout import SegdLayout
 from fbpick.io.segd.reader import SegdReader
 from fbpick.io.source import WORD_NAMES, Source
 from fbpick.picks import join_columns
-from fbpick.traces.batch import Batch, Columns, Samples
+from fbpick.traces.batch import Batch, Columns
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class BundleBatch(Batch):
 
 @dataclass(frozen=True)
 class Bundle:
-    """Whole files with the same settings. It holds nothing open, so workers can share it."""
+    """Whole SEG-D files with the same settings. It holds nothing open, so workers can share it."""
 
     sources: tuple[Source, ...]
 
@@ -50,46 +51,46 @@ class Bundle:
         """Each trace's index in its file."""
         return np.arange(self.starts[-1]) - self.starts[self.files]
 
+    def words(self, names: tuple[str, ...]) -> Columns:
+        """The named header words of all the files' traces."""
+        return self._renumbered(self._reader().words(0, int(self.starts[-1]), names))
+
     def batch(self) -> BundleBatch:
-        """The gathers of all the files."""
+        """The gathers of all the files, with their samples in memory."""
         first = self.sources[0]
-        parts = [each.reader().words(0, each.layout.traces, WORD_NAMES) for each in self.sources]
-        words = join_columns(parts)
-        count = int(self.starts[-1])
-        begins = np.flatnonzero(first.grouping.changes(words, 0, count)) + 1
+        words, samples = self._reader().everything(WORD_NAMES)
+        words = self._renumbered(words)
+        begins = np.flatnonzero(first.grouping.changes(words, 0, len(samples.words))) + 1
         bounds = np.union1d(self.starts, begins)
-
-        @lru_cache(maxsize=1)
-        def read(start: int, stop: int) -> Samples:
-            return Samples.joined(self._samples(start, stop), stop - start, first.layout.samples)
-
         return BundleBatch(
-            self._headers(words, parts, bounds),
+            self._headers(words, bounds),
             bounds,
             first.layout.dt_ms,
             first.layout.samples,
-            read,
+            lambda start, stop: replace(samples, words=samples.words[start:stop]),
             first.metres_per_unit,
             self.sources,
         )
 
-    def _headers(self, words: Columns, parts: list[Columns], bounds: np.ndarray) -> Columns:
+    def _reader(self) -> SegdReader:
+        return SegdReader([cast(SegdLayout, source.layout) for source in self.sources])
+
+    def _renumbered(self, words: Columns) -> Columns:
+        for source, (start, stop) in zip(self.sources, pairwise(self.starts), strict=True):
+            if source.ffid is not None:
+                words["ffid"][start:stop] = source.ffid
+        return words
+
+    def _headers(self, words: Columns, bounds: np.ndarray) -> Columns:
         if not self.sources[0].settings.geometry_csv:
             return self.sources[0].headers(words, bounds, self.traces)
         # A table of positions may go by the files' names.
         headers = []
-        for source, own, (start, stop) in zip(
-            self.sources, parts, pairwise(self.starts), strict=True
-        ):
+        for source, (start, stop) in zip(self.sources, pairwise(self.starts), strict=True):
+            own = {name: column[start:stop] for name, column in words.items()}
             own_bounds = bounds[(bounds >= start) & (bounds <= stop)] - start
             headers.append(source.headers(own, own_bounds, np.arange(stop - start)))
         return join_columns(headers)
-
-    def _samples(self, start: int, stop: int) -> Iterator[Samples]:
-        for source, (first, last) in zip(self.sources, pairwise(self.starts.tolist()), strict=True):
-            if first < stop and last > start and isinstance(source.layout, SegdLayout):
-                reader = SegdReader(source.layout)
-                yield from reader.sample_parts(max(start, first) - first, min(stop, last) - first)
 
 
 def bundled(sources: list[Source]) -> list[Source | Bundle]:

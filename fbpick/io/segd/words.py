@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fbpick.io.segd.layout import Stretch
+from fbpick.io.segd.layout import STRETCH_TYPE, Stretch
 from fbpick.io.segd.traces import HEADER_BYTES
 from fbpick.traces.batch import Columns
 from fbpick.traces.segy_fields import CROSSLINE, DEAD, DUMMY, HYDROPHONE, INLINE, SEISMIC, VERTICAL
@@ -13,31 +13,39 @@ _KINDS[1] = HYDROPHONE
 _KINDS[2:6] = _KINDS[6:10] = (VERTICAL, INLINE, CROSSLINE, CROSSLINE)
 _DECIMAL = 10 * (np.arange(256) >> 4) + (np.arange(256) & 15)
 _RECEIVER_AXES = ("receiver_x", "receiver_y", "receiver_z")
+# The words that are the same all through a stretch, and the field that holds each.
+_STRETCH_WORDS = {
+    "ffid": "ffid",
+    "ensemble": "record",
+    "source_line": "source_line",
+    "source_point": "source_point",
+    "source_index": "source_index",
+    "source_x": "source_x",
+    "source_y": "source_y",
+    "source_z": "source_z",
+    "source_depth": "source_depth",
+    "uphole": "uphole_ms",
+    "descaling": "descaling",
+}
 
 
-def common_words(stretch: Stretch) -> dict[str, float]:
-    """The words that are the same all through a stretch."""
-    return {
-        "ffid": stretch.ffid,
-        "ensemble": stretch.record,
-        "source_line": stretch.source_line,
-        "source_point": stretch.source_point,
-        "source_index": stretch.source_index,
-        "source_x": stretch.source_x,
-        "source_y": stretch.source_y,
-        "source_z": stretch.source_z,
-        "source_depth": stretch.source_depth,
-        "uphole": stretch.uphole_ms,
-        "descaling": stretch.descaling,
-    }
+def header_shape(stretch: Stretch) -> tuple[int, int, float]:
+    """Equal for the stretches whose headers `trace_words` can take together."""
+    return stretch.header_bytes, stretch.position_byte, stretch.revision
 
 
-def own_words(headers: np.ndarray, stretch: Stretch) -> Columns:
-    """The words of each trace, from rows of header bytes."""
-    if stretch.first_channel:
-        channel = stretch.first_channel + np.arange(len(headers))
-    else:
-        channel = 100 * _DECIMAL[headers[:, 4]] + _DECIMAL[headers[:, 5]]
+def trace_words(headers: np.ndarray, stretches: list[Stretch]) -> Columns:
+    """The words of these stretches' traces, whose `headers` have shape (traces, header bytes)."""
+    table = np.array(stretches, STRETCH_TYPE)
+
+    def each_trace(name: str) -> np.ndarray:
+        return table[name].repeat(table["traces"])
+
+    first_rows = np.cumsum(table["traces"]) - table["traces"]
+    counted = np.arange(len(headers)) + (table["first_channel"] - first_rows).repeat(
+        table["traces"]
+    )
+    numbered = 100 * _DECIMAL[headers[:, 4]] + _DECIMAL[headers[:, 5]]
     # Revision 0 has no extension, and reads as if it had a blank one.
     extension = headers[:, HEADER_BYTES:]
     if not extension.size:
@@ -45,19 +53,18 @@ def own_words(headers: np.ndarray, stretch: Stretch) -> Columns:
     line = _station(extension, 1, 11)
     point = _station(extension, 4, 16)
     return {
-        "channel": channel,
-        "kind": _kinds(headers, extension, stretch),
-        "delay": stretch.delay_ms + stretch.skew_step_ms * headers[:, 10],
+        **{word: each_trace(name) for word, name in _STRETCH_WORDS.items()},
+        "channel": np.where(each_trace("first_channel") > 0, counted, numbered),
+        "kind": np.where(each_trace("is_test"), DUMMY, _kinds(headers, extension)),
+        "delay": each_trace("delay_ms") + each_trace("skew_step_ms") * headers[:, 10],
         "receiver_line": line,
         "receiver_point": point,
         "receiver_index": np.where((line != 0) | (point != 0), np.maximum(extension[:, 6], 1), 0),
-        **dict(zip(_RECEIVER_AXES, _position(headers, stretch), strict=True)),
+        **dict(zip(_RECEIVER_AXES, _position(headers, stretches[0]), strict=True)),
     }
 
 
-def _kinds(headers: np.ndarray, extension: np.ndarray, stretch: Stretch) -> np.ndarray:
-    if stretch.is_test:
-        return np.full(len(headers), DUMMY)
+def _kinds(headers: np.ndarray, extension: np.ndarray) -> np.ndarray:
     edit = headers[:, 11]
     is_zeroed = (edit == 1) | (edit == 2)
     return np.where(is_zeroed, DEAD, _KINDS[extension[:, 20]])
