@@ -17,6 +17,7 @@ from fbpick.examples import segd, synthetic
 from fbpick.gather import Gather
 
 _DISTINCT_SHOTS = 10
+_ROUNDS = 3
 _FIRST_STATION = 1001
 
 
@@ -95,10 +96,14 @@ def main() -> None:
             shots=_DISTINCT_SHOTS, stations=given.channels // 4, samples=given.samples
         )
         write_survey(given.folder, design, given.records)
-    cost(given.folder, "tenth")  # compiles the kernels, if need be
+    # The runs take turns and the best counts, since other work on the machine only adds time.
+    costs: dict[str, list[tuple[float, float]]] = {"tenth": [], "day": [], "day.sgy": []}
+    for _ in range(_ROUNDS):
+        for name, own in costs.items():
+            own.append(cost(given.folder, name))
     seconds = {}
-    for name in ("tenth", "day", "day.sgy"):
-        seconds[name], megabytes = cost(given.folder, name)
+    for name, own in costs.items():
+        seconds[name], megabytes = min(own)
         print(f"{name:8} {seconds[name]:6.1f} CPU s {megabytes:6.0f} MB")
     print(f"The folder is picked at {seconds['day.sgy'] / seconds['day']:.2f} of the file's rate.")
 

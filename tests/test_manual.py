@@ -60,6 +60,11 @@ def test_vibroseis_records_become_the_true_statics_in_the_headers():
     assert "the central peak of a zero-phase wavelet" in printed
     assert "Verdict: sound" in printed
     assert np.mean(read_table("raw.picks.csv")["status"] == "good") > 0.95
+    in_field = read_table("day1.picks.csv")
+    converted = read_table("raw.picks.csv")
+    np.testing.assert_array_equal(in_field["offset"], converted["offset"])
+    # The SEG-Y copy's IBM floats are rounded.
+    assert np.mean(np.abs(in_field["time_ms"] - converted["time_ms"]) < 0.1) > 0.95
     with Path("true-statics.csv").open() as file:
         true_ms = np.array([float(row["static_ms"]) for row in csv.DictReader(file)])
     with segyio.open("statics.sgy", ignore_geometry=True) as file:

@@ -239,7 +239,9 @@ def _check_topography(survey: Path, sources: list[Source], path: str) -> Iterato
             f"{path}: its distances stand for x, but {survey} has no positions on a line along x. "
             "Give positions, or positions and elevations, in input.geometry_csv."
         )
-    first, last = read_topography(path).distance[[0, -1]]
+    distance = read_topography(path).in_unit(sources[0].settings.length_unit).distance
+    first = distance[0]
+    last = distance[-1]
     spans = f"runs from {first:g} to {last:g}, and the line from x = {low[0]:g} to {high[0]:g}"
     if low[0] > last or high[0] < first:
         raise InputError(f"{path}: it {spans}. Give distances in the line's own x.")

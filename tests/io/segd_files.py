@@ -169,7 +169,7 @@ def descriptor(number, each, major, base_ms):
     if major < 3:
         times = {3: binary(each.start_ms / 2, 2), 5: binary(end_ms / 2, 2)}
         rest = {7: each.power, 9: bcd(count, 2), 11: each.kind << 4, 12: each.subscan << 4}
-        return block({1: 1, 2: bcd(number, 1)} | times | rest)
+        return block({1: 1, 2: bcd(number, 1), 27: binary(number, 2)} | times | rest)
     times = {
         5: binary(1000 * each.start_ms, 4),
         9: binary(1000 * end_ms, 4),
@@ -203,5 +203,5 @@ def trace(ffid, number, each, row, major, code):
         5: bcd(row + 1, 2),
         10: len(extensions) // 32,
     }
-    header |= {18: binary(ffid, 3)} | each.headers
+    header |= {16: binary(number, 2), 18: binary(ffid, 3)} | each.headers
     return block(header, 20) + extensions + encoded(values, code)

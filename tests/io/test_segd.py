@@ -188,10 +188,19 @@ def test_large_and_repeated_file_numbers():
     ]
 
 
+@pytest.mark.parametrize("code", [8015, 8038])
 @pytest.mark.parametrize("count", [1, 5])
-def test_revision_0_may_keep_a_sample_at_both_ends(count):
-    shot = record(1, [Set(SHOT[:count], has_end_sample=True)], revision=0)
-    np.testing.assert_array_equal(read(saved(shot, shot)), np.tile(SHOT[:count], (2, 1)))
+def test_revision_0_may_keep_a_sample_at_both_ends(count, code):
+    traces = held_exactly(SHOT[:count], code)
+    shot = record(1, [Set(traces, has_end_sample=True)], revision=0, code=code)
+    np.testing.assert_array_equal(read(saved(shot, shot)), np.tile(traces, (2, 1)))
+
+
+@pytest.mark.parametrize("revision", [2.1, 3])
+def test_over_a_hundred_channel_sets(revision):
+    traces = np.tile(SHOT[:, :20], (4, 1))
+    path = saved(record(1, [Set(trace[None]) for trace in traces], revision=revision))
+    np.testing.assert_array_equal(read(path), traces)
 
 
 def test_sets_may_differ_in_length_and_traces_in_extensions():

@@ -53,3 +53,19 @@ def test_rows_and_traces_that_do_not_match_are_reported(bare, text):
 def test_a_bad_table_is_explained(bare, text, old, new, cause):
     Path("geometry.csv").write_text(text.replace(old, new))
     assert cause in fbpick("run", bare, "--set", SETTING, status=1).stderr
+
+
+@pytest.mark.parametrize(("unit", "scale"), [("m", 0.3048), ("ft", 1)])
+def test_stated_units_become_the_surveys(bare, unit, scale):
+    heading = "ffid,channel,source_x (ft),receiver_x (ft),uphole (s)\n"
+    Path("geometry.csv").write_text(heading + "101,1,0,50,0.004\n")
+    Path("ground.csv").write_text("distance,elevation\nft,ft\n0,1000\n100,990\n")
+    table = picked(bare, SETTING, "input.topography_csv=ground.csv", f"input.length_unit={unit}")
+    found = [table[name][0] for name in ("receiver_x", "source_z", "receiver_z", "uphole_ms")]
+    assert found == pytest.approx([50 * scale, 1000 * scale, 995 * scale, 4])
+
+
+def test_topography_needs_no_header(survey):
+    Path("ground.txt").write_text("412000 600\n413000 500\n")
+    table = picked(survey, "input.topography_csv=ground.txt")
+    np.testing.assert_allclose(table["receiver_z"], 600 - 2.5 * (table["channel"] - 1))

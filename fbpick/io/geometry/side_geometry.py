@@ -42,6 +42,7 @@ class SideGeometry:
     columns: Columns
     by_ffid: _Index | None
     by_file: dict[str, tuple[tuple[str, ...], _Index]]  # with the columns that tell its rows apart
+    dialect: Dialect
 
     @property
     def has_holes(self) -> bool:
@@ -69,12 +70,14 @@ class SideGeometry:
                 return index.find(major, minor)
         return self.by_ffid.find(ffid, channel) if self.by_ffid else np.full(len(trace), -1)
 
-    def values(self, headers: Columns, file: Path) -> Columns:
-        """What the table says of these traces; NaN where it says nothing."""
+    def values(self, headers: Columns, file: Path, length_unit: str) -> Columns:
+        """What the table says of these traces, in the survey's unit; NaN where it says nothing."""
         rows = self.rows_of(headers, file)
-        return {
-            name: np.where(rows >= 0, part[rows], np.nan) for name, part in self.columns.items()
-        }
+        values = {}
+        for name, column in self.columns.items():
+            factor = self.dialect.length_factor(name, length_unit)
+            values[name] = np.where(rows >= 0, factor * column[rows], np.nan)
+        return values
 
 
 def read_columns(dialect: Dialect, names: Sequence[str], remedy: str) -> Columns:
@@ -116,7 +119,7 @@ def side_geometry(path: Path) -> SideGeometry:
             if not by_file:
                 raise
     columns = {name: table[name] for name in _VALUES if name in table}
-    return SideGeometry(table["line"], columns, by_ffid, by_file)
+    return SideGeometry(table["line"], columns, by_ffid, by_file, dialect)
 
 
 def _by_file(path: Path, table: Columns) -> dict[str, tuple[tuple[str, ...], _Index]]:

@@ -1,6 +1,6 @@
 """Elevations along a line, from a small table of distance and elevation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 
@@ -9,7 +9,7 @@ import numpy as np
 from fbpick.errors import InputError
 from fbpick.io.geometry.read_once import read_once
 from fbpick.io.geometry.side_geometry import read_columns
-from fbpick.io.text.dialect import sniff
+from fbpick.io.text.dialect import Dialect, sniff
 
 MOST_BYTES = 16_000_000
 _NAMES = tuple(product(("distance", "x"), ("elevation", "z", "height")))
@@ -22,6 +22,16 @@ class Topography:
 
     distance: np.ndarray
     elevation: np.ndarray
+    dialect: Dialect
+    names: tuple[str, str]  # of those two columns in the table
+
+    def in_unit(self, length_unit: str) -> "Topography":
+        """The points, as they were read, in the survey's unit."""
+        return replace(
+            self,
+            distance=self.distance * self.dialect.length_factor(self.names[0], length_unit),
+            elevation=self.elevation * self.dialect.length_factor(self.names[1], length_unit),
+        )
 
     def at(self, x: np.ndarray) -> np.ndarray:
         """Elevations by linear interpolation, level beyond the ends; NaN where x is."""
@@ -37,7 +47,9 @@ def read_topography(path: Path) -> Topography:
     names = next(pair for pair in _NAMES if set(pair) <= set(dialect.names))
     table = read_columns(dialect, names, _REMEDY)
     order = np.argsort(table[names[0]], kind="stable")
-    distance, elevation, lines = (table[name][order] for name in (*names, "line"))
+    distance = table[names[0]][order]
+    elevation = table[names[1]][order]
+    lines = table["line"][order]
     is_short = np.isnan(distance) | np.isnan(elevation)
     if is_short.any():
         line = lines[is_short].min()
@@ -50,4 +62,4 @@ def read_topography(path: Path) -> Topography:
         )
     if distance[0] == distance[-1]:
         raise InputError(f"{path}: it has only one point. {_REMEDY}")
-    return Topography(distance, elevation)
+    return Topography(distance, elevation, dialect, names)

@@ -60,7 +60,8 @@ def trace_geometry(
         tables.append(sps.columns(rows, settings.length_unit))
         columns["kind"] = _component_kinds(identity["kind"], rows["component"], settings)
     if settings.geometry_csv:
-        tables.append(side_geometry(settings.geometry_csv).values(identity, layout.path))
+        table = side_geometry(settings.geometry_csv)
+        tables.append(table.values(identity, layout.path, settings.length_unit))
     for given in tables:
         _overlay(columns, given)
         has_place = np.isfinite(given.get("source_x", np.nan) + given.get("receiver_x", np.nan))
@@ -69,8 +70,9 @@ def trace_geometry(
             has_place, has_offset & (settings.offsets == "header"), is_stated | has_offset
         )
     if settings.topography_csv:
+        ground = read_topography(settings.topography_csv).in_unit(settings.length_unit)
         for end in ENDS:
-            columns[f"{end}_z"] = read_topography(settings.topography_csv).at(columns[f"{end}_x"])
+            columns[f"{end}_z"] = ground.at(columns[f"{end}_x"])
     if settings.source_depths == "none":
         columns.update({name: np.full(bounds[-1], np.nan) for name in HOLE_COLUMNS})
     measured = geometry.distances(columns, settings)

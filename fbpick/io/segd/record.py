@@ -25,7 +25,7 @@ _FILE_NUMBER = re.compile(rb"%s{2}|\xff\xff" % _DECIMAL)
 class ChannelSet(NamedTuple):
     """Channels that were recorded alike."""
 
-    number: bytes  # the scan type and set number, as its traces' headers repeat them
+    numbers: tuple[int, int]  # its own, and its place among the sets; its traces repeat either
     channels: int
     is_seismic: bool
     start_ms: float
@@ -61,7 +61,7 @@ def read_record(peek: Peek, start: int) -> Record:
     general = _general_headers(peek, start)
     first = general[0]
     second = general[1] if len(general) > 1 else Block(b"")
-    revision = second.byte(11) + second.byte(12) / 10
+    revision = second.byte(11) + min(second.byte(12), 9) / 10
     code = first.decimal(3, 4)
     if code not in FORMATS or revision >= 4:
         raise UnreadableRecordError(f"format {code:04} of revision {revision:g} is unknown")
@@ -127,9 +127,11 @@ def _channel_sets(data: bytes, size: int, revision: float, base_ms: float) -> li
         if not descriptor.strip(b"\0"):  # recorders keep spare ones
             continue
         block = Block(descriptor, size)
-        channel_set = (
-            _revision_3_set(block) if revision >= 3 else _older_set(block, revision, base_ms)
-        )
+        place = at // size + 1
+        if revision >= 3:
+            channel_set = _revision_3_set(block, place)
+        else:
+            channel_set = _older_set(block, place, revision, base_ms)
         if channel_set.channels:
             sets.append(channel_set)
     traces = sum(channel_set.channels for channel_set in sets)
@@ -140,7 +142,7 @@ def _channel_sets(data: bytes, size: int, revision: float, base_ms: float) -> li
     return sets
 
 
-def _older_set(block: Block, revision: float, base_ms: float) -> ChannelSet:
+def _older_set(block: Block, place: int, revision: float, base_ms: float) -> ChannelSet:
     # The power of two is a sign and a magnitude. Revision 0 has only its upper byte.
     power = (block.byte(8) & 127) / 4
     if revision > 0:
@@ -148,7 +150,7 @@ def _older_set(block: Block, revision: float, base_ms: float) -> ChannelSet:
     if block.byte(8) & 128:
         power = -power
     return ChannelSet(
-        number=block.data[:2],
+        numbers=(block.decimal(2, 2, block.unsigned(27, 28)), place),
         channels=block.decimal(9, 10),
         is_seismic=block.high(11) == _SEISMIC_TYPE,
         start_ms=2.0 * block.unsigned(3, 4),
@@ -160,12 +162,10 @@ def _older_set(block: Block, revision: float, base_ms: float) -> ChannelSet:
     )
 
 
-def _revision_3_set(block: Block) -> ChannelSet:
-    number = block.unsigned(2, 3)
-    in_traces = bytes.fromhex(f"{number:02}") if number < 100 else b"\xff"
+def _revision_3_set(block: Block, place: int) -> ChannelSet:
     dt_ms = block.unsigned(24, 26) / 1e3
     return ChannelSet(
-        number=block.data[:1] + in_traces,
+        numbers=(block.unsigned(2, 3), place),
         channels=block.unsigned(21, 23),
         is_seismic=block.high(4) == _SEISMIC_TYPE,
         start_ms=block.signed(5, 8) / 1e3,

@@ -130,15 +130,18 @@ def _trace_header(peek: Peek, record: Record, channel_set: ChannelSet, found: Tr
 
 
 def _is_header(data: bytes, record: Record, channel_set: ChannelSet) -> bool:
-    """A trace repeats its record's file number, and its set's scan type and number."""
+    """A trace repeats its record's file number, and its set's number."""
     if len(data) < HEADER_BYTES:
         return False
     if data[:2] == _ESCAPE:
         is_of_record = int.from_bytes(data[17:20]) == record.ffid
     else:
         is_of_record = data[:2].hex() == f"{record.ffid % 10_000:04}"
-    is_of_set = data[2:4] == channel_set.number or data[2:4] == channel_set.number[:1] + b"\xff"
-    return is_of_record and is_of_set
+    if data[3] == 0xFF:
+        is_of_set = int.from_bytes(data[15:17]) in channel_set.numbers
+    else:
+        is_of_set = any(data[3:4].hex() == f"{number:02}" for number in channel_set.numbers)
+    return is_of_record and is_of_set and any(data[2:4])
 
 
 def _count_bytes(record: Record) -> slice:
@@ -159,8 +162,11 @@ def _samples_by_duration(peek: Peek, record: Record, index: int, first_byte: int
     if channel_set.dt_ms <= 0 or duration_ms < channel_set.dt_ms:
         raise UnreadableRecordError("a channel set has no samples")
     plain = round(duration_ms / channel_set.dt_ms)
+    candidates = [plain, plain + 1]
+    if record.code == 8015:  # whose samples come in fours
+        candidates = [4 * math.ceil(count / 4) for count in candidates]
     next_set = index if left > 1 else index + 1
-    for samples in (plain, plain + 1):
+    for samples in candidates:
         after = first_byte + data_bytes(record.code, samples)
         if next_set < len(record.sets):
             fits = _is_header(peek.read(after, HEADER_BYTES), record, record.sets[next_set])
@@ -169,7 +175,7 @@ def _samples_by_duration(peek: Peek, record: Record, index: int, first_byte: int
             fits = after == peek.size or begins_record(peek.read(after, BLOCK_BYTES))
         if fits:
             return samples
-    return plain
+    return candidates[0]
 
 
 def _count_alike(rows: np.ndarray, header_bytes: int, record: Record) -> int:
