@@ -103,7 +103,8 @@ def maps(assessment: Assessment) -> Figure:
     totals = assessment.totals
     residuals = assessment.residuals
     unit = assessment.findings["length_unit"]
-    x, y = (np.append(totals.shots[axis], totals.receivers[axis]) for axis in "xy")
+    x = np.append(totals.shots["x"], totals.receivers["x"])
+    y = np.append(totals.shots["y"], totals.receivers["y"])
     known = np.isfinite(x + y)
     is_plan = known.any() and np.ptp(x[known]) > 0 and np.ptp(y[known]) > 0
     figure = style.new_figure(10, 7.5 if residuals else 4)
@@ -136,7 +137,7 @@ def _plan(
 ) -> None:
     kept = _thinned(len(values))
     size = float(np.clip(14_000 / len(kept), 2, 70))
-    edge: dict[str, Any] = {"edgecolors": "0.3", "linewidths": 0.5 * (size > 20)}
+    edge: dict[str, Any] = {"edgecolors": "0.3", "linewidths": 0.5 if size > 20 else 0}
     points = axes.scatter(
         stations["x"][kept], stations["y"][kept], size, values[kept], **scale, **edge
     )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fbpick.qc import suspects
+from fbpick.qc.geometry import geometry_findings, geometry_texts
 from fbpick.qc.refractors import refractors
 from fbpick.qc.residuals import Residuals, find_residuals
 from fbpick.qc.totals import Totals, add_up
@@ -19,6 +20,7 @@ FAULTS = ("dead", "noisy", "reversed")
 # Shares of good picks: under the first a survey needs a look, and under the second it is poor.
 _USUAL_GOOD = 0.8
 _POOR_GOOD = 0.5
+_LEAST_CONFIDENCE = 0.5  # a survey with a lower mean is never sound
 # Any large survey has a few impossible picks; more than this share have a common cause.
 _STRAY_IMPOSSIBLE = 0.01
 
@@ -66,11 +68,8 @@ def assess(tables: Sequence[PickTable], worst_count: int = 20) -> Assessment:
         late = suspects.mistimed(residuals, moved)
     named = [index for index, _ in late] + [move.station for move in moved]
     by_quality = np.argsort(shots["good"], kind="stable")
-    poor = (
-        by_quality[shots["good"][by_quality] < _POOR_GOOD * np.median(shots["good"])]
-        if len(by_quality)
-        else by_quality
-    )
+    usual_good = np.median(shots["good"]) if len(by_quality) else 0.0
+    poor = by_quality[shots["good"][by_quality] < _POOR_GOOD * usual_good]
     pairs = totals.pairs
     misfits_ms = pairs["misfit_ms"][
         ~np.isin(pairs["shot"], named) & ~np.isin(pairs["other"], named)
@@ -114,6 +113,10 @@ def assess(tables: Sequence[PickTable], worst_count: int = 20) -> Assessment:
         for index, count, scatter_ms in zip(*totals.repeats.values(), strict=True)
     ]
     findings["differing_lobes"] = differing_lobes((str(table.path), table.lobe) for table in tables)
+    wrong = totals.expected_wrong_good
+    findings["expected_wrong_good"] = None if wrong is None else round(wrong, 1)
+    findings["mean_confidence"] = totals.mean_confidence
+    findings |= geometry_findings(totals, tables[0].metres_per_unit)
     wavelets = {
         str(table.path): table.evidence.wavelet
         for table in sorted(tables, key=lambda table: not table.evidence.close_calls)
@@ -121,11 +124,7 @@ def assess(tables: Sequence[PickTable], worst_count: int = 20) -> Assessment:
     }
     worst = [(index, f"mistimed by {shift_ms:+.0f} ms") for index, shift_ms in late]
     worst += [(move.station, "likely misplaced") for move in moved]
-    worst += [
-        (int(index), f"{shots['good'][index]:.0%} good")
-        for index in by_quality[:worst_count]
-        if index not in named
-    ]
+    worst += [each for each in totals.weakest_shots()[:worst_count] if each[0] not in named]
     return Assessment(
         _verdict(findings, unchecked) | findings, totals, residuals, worst, misfits_ms, wavelets
     )
@@ -156,10 +155,15 @@ def _close_calls(findings: dict[str, Any]) -> list[str]:
     files: dict[str, list[str]] = {}
     for call in findings["close_calls"]:
         files.setdefault(close_call_text(call["other_choice"]), []).append(call["file"])
-    return [
-        f"{names[0]}{f' and {len(names) - 1} more' * (len(names) > 1)}: a {text}"
-        for text, names in files.items()
-    ]
+    notes = []
+    for text, names in files.items():
+        more = f" and {len(names) - 1} more" if len(names) > 1 else ""
+        notes.append(f"{names[0]}{more}: a {text}")
+    return notes
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def _verdict(findings: dict[str, Any], unchecked: str) -> dict[str, Any]:
@@ -167,16 +171,18 @@ def _verdict(findings: dict[str, Any], unchecked: str) -> dict[str, Any]:
     good = findings["status"]["good"] / wanted
 
     def listed(key: str, noun: str, advice: str) -> list[str]:
-        rows = findings[key]
+        if not (rows := findings[key]):
+            return []
         names = [
             f"FFID {row['ffid']}" if "ffid" in row else f"channel {row['channel']}"
             for row in rows[:6]
         ]
-        named = ", ".join(names) + ", ..." * (len(rows) > 6)
-        text = f"{len(rows):,} {noun}{'s' * (len(rows) > 1)} ({named}). {advice}"
-        return [text] * bool(rows)
+        if len(rows) > len(names):
+            names.append("...")
+        return [f"{_counted(len(rows), noun)} ({', '.join(names)}). {advice}"]
 
     grave = [
+        *geometry_texts(findings),
         *listed("timing_errors", "mistimed shot", "Subtract the shifts, or leave these shots out."),
         *listed("geometry_errors", "likely geometry error", "Check the coordinates."),
         *listed("poor_shots", "poorly picked shot", "Look with fbpick plot."),
@@ -190,6 +196,13 @@ def _verdict(findings: dict[str, Any], unchecked: str) -> dict[str, Any]:
     ]
     if lobes := findings["differing_lobes"]:  # first, since it can make whole days look mistimed
         grave.insert(0, differing_lobes_text(lobes))
+    confidence = findings["mean_confidence"]
+    if confidence is not None and confidence < _LEAST_CONFIDENCE:
+        grave.append(
+            f"The picks' mean confidence is only {confidence:.2f}: the traces may be unlike first "
+            "breaks that fbpick knows. Correlate vibroseis records, set pick.period_ms or "
+            "pick.wavelet, or give a few picks of your own with --guide."
+        )
     if good < _USUAL_GOOD:
         grave.append(
             f"{good:.0%} of the picks are good. Check the doubtful ones with fbpick sample."
@@ -204,8 +217,9 @@ def _verdict(findings: dict[str, Any], unchecked: str) -> dict[str, Any]:
         ),
     ]
     if impossible := findings["flags"]["impossible"]:
-        (grave if impossible > _STRAY_IMPOSSIBLE * wanted else minor).append(
-            f"{impossible:,} impossible pick{'s' * (impossible > 1)}: before the shot, or faster "
+        texts = grave if impossible > _STRAY_IMPOSSIBLE * wanted else minor
+        texts.append(
+            f"{_counted(impossible, 'impossible pick')}: before the shot, or faster "
             "than corridor.ceiling_m_s. Check the trigger and the offsets; for reduced time, pick "
             "with --set corridor.ceiling_m_s=none."
         )
@@ -213,5 +227,10 @@ def _verdict(findings: dict[str, Any], unchecked: str) -> dict[str, Any]:
         minor.append(
             f"There are too few picks with offsets to check timing and geometry: {unchecked}."
         )
-    verdict = "poor" if good < _POOR_GOOD else "needs attention" if grave else "sound"
+    if good < _POOR_GOOD:
+        verdict = "poor"
+    elif grave:
+        verdict = "needs attention"
+    else:
+        verdict = "sound"
     return {"verdict": verdict, "attention": grave + minor}

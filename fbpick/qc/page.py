@@ -37,6 +37,14 @@ _LISTS = {
         "Likely geometry errors",
         "The picks fit if the station is moved as shown.",
     ),
+    "elevation_errors": (
+        "Wrong elevations",
+        "Each is blank, or far from the ground that its neighbours give.",
+    ),
+    "reversed_cables": (
+        "Cables laid backwards",
+        "The picks fit if these channels swap ends. The position is that of the first.",
+    ),
     "conflicting_repeats": (
         "Repeated shots that disagree",
         "Each row is the first of several shots at one position, with the scatter of their times.",
@@ -54,6 +62,10 @@ _HEADINGS = {
     "ffid": "FFID",
     "x": "x ({})",
     "y": "y ({})",
+    "z": "Elevation ({})",
+    "ground": "Ground ({})",
+    "first_channel": "From channel",
+    "last_channel": "To channel",
     "move_x": "Move in x ({})",
     "move_y": "Move in y ({})",
     "shift_ms": "Shift (ms)",
@@ -69,15 +81,19 @@ def render_page(assessment: Assessment, good_snr_db: float, gathers: Iterable[Fi
     """The verdict first, then the evidence."""
     found = assessment.findings
     unit = assessment.findings["length_unit"]
-    names = escape(", ".join(found["inputs"][:10]) + ", ..." * (len(found["inputs"]) > 10))
+    inputs = found["inputs"]
+    names = escape(", ".join(inputs if len(inputs) <= 10 else [*inputs[:10], "..."]))
     shares = ", ".join(
         f"{count / found['traces']:.1%} {name}" for name, count in found["status"].items()
     )
+    expected = ""
+    if (wrong := found["expected_wrong_good"]) is not None:
+        expected = f" By their confidence, about {wrong:,.0f} of the good picks are wrong."
     parts = [
         f"{_HEAD}<title>First breaks: {names}</title><h1>First-break report</h1><p class=note>{names}</p>",
         f'<div class="verdict {found["verdict"]}"><h3>Verdict: {found["verdict"]}</h3>',
         f"<p>{found['traces']:,} traces, {found['shots']:,} shots, {found['receivers']:,} "
-        f"receivers: {shares}.</p>",
+        f"receivers: {shares}.{expected}</p>",
         "<ul>" + "".join(f"<li>{escape(text)}</li>" for text in found["attention"]) + "</ul></div>",
         "<h2>Time against offset</h2>",
         _image(charts.time_against_offset(assessment), "Pick times against offset"),
@@ -114,10 +130,10 @@ def render_page(assessment: Assessment, good_snr_db: float, gathers: Iterable[Fi
         if not rows:
             parts.append(f"<p>{title}: none found.</p>")
             continue
-        note += f" The worst {_MOST_ROWS} are shown; --json lists all." * (len(rows) > _MOST_ROWS)
-        parts.append(
-            f"<details{' open' * (len(rows) <= 12)}><summary>{title}: {len(rows):,}</summary>"
-        )
+        if len(rows) > _MOST_ROWS:
+            note += f" The worst {_MOST_ROWS} are shown; --json lists all."
+        tag = "<details open>" if len(rows) <= 12 else "<details>"
+        parts.append(f"{tag}<summary>{title}: {len(rows):,}</summary>")
         parts.append(f"<p class=note>{note}</p>{_table(rows[:_MOST_ROWS], unit)}</details>")
     pictures = [_image(figure, "A gather with its picks", "jpeg") for figure in gathers]
     parts += [
@@ -133,12 +149,12 @@ def _table(rows: list[dict[str, Any]], unit: str) -> str:
             return f"{value:.0%}" if key in ("share", "good") else f"{value:.12g}"
         return escape("" if value is None else str(value))
 
+    if not rows:
+        return ""
     keys = list(dict.fromkeys(key for row in rows for key in row))
     head = "".join(f"<th>{_HEADINGS.get(key, key.title()).format(unit)}</th>" for key in keys)
     body = ("".join(f"<td>{cell(key, row.get(key))}</td>" for key in keys) for row in rows)
-    return f"<table><tr>{head}</tr>{''.join(f'<tr>{cells}</tr>' for cells in body)}</table>" * bool(
-        rows
-    )
+    return f"<table><tr>{head}</tr>{''.join(f'<tr>{cells}</tr>' for cells in body)}</table>"
 
 
 def _image(figure: Figure, description: str, kind: str = "png") -> str:

@@ -7,11 +7,11 @@ import numpy as np
 from fbpick.qc.totals import Totals
 from fbpick.traces.batch import Columns
 from fbpick.traveltime.fit import fit_model
+from fbpick.traveltime.kriging import krige
 from fbpick.traveltime.model import Model, find_keys
 from fbpick.traveltime.rays import Rays
 from fbpick.traveltime.sample import Observations, Sampler
-from fbpick.traveltime.spread import spread
-from fbpick.traveltime.start import group_quantiles
+from fbpick.traveltime.spread import group_medians
 
 FEWEST_PICKS = 5
 _PICKS_AT_ONCE = 200_000
@@ -46,14 +46,6 @@ class Residuals:
         return abs(float(self.curve_ms(np.median(self.distance, keepdims=True))[0]))
 
 
-def group_medians(
-    groups: np.ndarray, values: np.ndarray, count: int, fewest: int = 1
-) -> np.ndarray:
-    """The median of each of `count` groups; NaN for one with fewer than `fewest` values."""
-    sizes = np.bincount(groups, minlength=count)
-    return np.where(sizes >= fewest, group_quantiles(groups, values, count), np.nan)
-
-
 def trusted(sample: Columns) -> np.ndarray:
     """The sampled picks to judge by: the good ones, unless they are few."""
     is_used = np.isfinite(sample["distance"])
@@ -67,18 +59,31 @@ def find_residuals(totals: Totals, metres_per_unit: float) -> Residuals:
     is_trusted = trusted(totals.sample)
     sources, receivers = (places * metres_per_unit for places in _places(totals))
     uphole_ms = np.nan_to_num(totals.shots["uphole_ms"])
+    depth = np.nan_to_num(totals.shots["elevation"]) - totals.shots["z"]
+    depth_m = np.nan_to_num(depth).round(3).clip(0) * np.float64(metres_per_unit)
 
     def rays(rows: np.ndarray) -> Rays:
-        # The shot's index stands for its FFID, which several tables may share.
         shot = sample["shot"][rows]
-        offset_m = sample["distance"][rows] * np.float64(metres_per_unit)
-        ends = sources[shot], receivers[sample["receiver"][rows]]
-        return Rays(*ends, offset_m, uphole_ms[shot], shot, np.zeros(len(shot)))
+        return Rays(
+            source=sources[shot],
+            receiver=receivers[sample["receiver"][rows]],
+            offset_m=sample["distance"][rows] * np.float64(metres_per_unit),
+            uphole_ms=uphole_ms[shot],
+            ffid=shot,  # several tables may share an FFID
+            depth_m=depth_m[shot],
+        )
 
     sampler = Sampler()
     for rows in _blocks(np.arange(len(is_trusted))):
-        times = (sample[name][rows].astype(float) for name in ("time_ms", "uncertainty_ms"))
-        sampler.add(Observations(rays(rows), next(times), next(times), is_trusted[rows]))
+        sampler.add(
+            Observations(
+                rays=rays(rows),
+                time_ms=sample["time_ms"][rows].astype(float),
+                uncertainty_ms=sample["uncertainty_ms"][rows].astype(float),
+                is_good=is_trusted[rows],
+                confidence=sample["confidence"][rows] if "confidence" in sample else None,
+            )
+        )
     model = fit_model(sampler.sample())
     del sampler
     used = np.flatnonzero(is_trusted)
@@ -87,7 +92,9 @@ def find_residuals(totals: Totals, metres_per_unit: float) -> Residuals:
     )
     used = used[np.isfinite(misfit_ms)]
     misfit_ms = misfit_ms[np.isfinite(misfit_ms)]
-    shot, receiver, distance = (sample[name][used] for name in ("shot", "receiver", "distance"))
+    shot = sample["shot"][used]
+    receiver = sample["receiver"][used]
+    distance = sample["distance"][used]
     left_ms = group_medians(shot, misfit_ms, len(sources), FEWEST_PICKS)
     misfit_ms -= np.nan_to_num(left_ms)[shot]
     has_picks = np.bincount(receiver, minlength=len(receivers)) >= 3
@@ -100,17 +107,17 @@ def find_residuals(totals: Totals, metres_per_unit: float) -> Residuals:
         own_ms = rest_ms - np.nan_to_num(shot_ms)[shot]
         receiver_ms = group_medians(receiver, own_ms, len(receivers), 3)
     return Residuals(
-        model,
-        metres_per_unit,
-        _centred(shot_ms),
-        _centred(receiver_ms),
-        _centred(shift_ms + left_ms),
-        error_ms,
-        shot,
-        receiver,
-        distance,
-        misfit_ms,
-        own_ms - np.nan_to_num(receiver_ms)[receiver],
+        model=model,
+        metres_per_unit=metres_per_unit,
+        shot_ms=_centred(shot_ms),
+        receiver_ms=_centred(receiver_ms),
+        shift_ms=_centred(shift_ms + left_ms),
+        ground_error_ms=error_ms,
+        shot=shot,
+        receiver=receiver,
+        distance=distance,
+        model_misfit_ms=misfit_ms,
+        misfit_ms=own_ms - np.nan_to_num(receiver_ms)[receiver],
     )
 
 
@@ -122,24 +129,25 @@ def _shifts(
     The fit draws small shifts toward zero and leaves the rest in the source's delay. The sum of
     the two has an honest spread.
     """
-    from scipy.spatial import KDTree
-
-    shift_ms, error_ms = np.full((2, len(sources)), np.nan)
+    shift_ms = np.full(len(sources), np.nan)
+    error_ms = shift_ms.copy()
     if len(receivers) <= _GROUND_RECEIVERS:
         return shift_ms, error_ms
     shots = np.flatnonzero(is_judged)
-    tree = KDTree(receivers[:, :2])
     order = np.argsort(model.shots.ffid)
     fitted, is_fitted = find_keys(model.shots.ffid[order], shots)
-    own_ms = model.shots.shift_ms[order[fitted]] * is_fitted + model.delays_at(sources[shots])[0]
-    ground_ms = model.delays_at(receivers)[0]
-    gap_m, near = tree.query(sources[shots, :2], _GROUND_RECEIVERS)
-    weights = 1 / (gap_m + 0.01 * model.spacing_m + 1e-9)
-    shift_ms[shots] = own_ms - np.average(ground_ms[near], axis=1, weights=weights)
-    # The delay wanders along the ground as a random walk.
-    step_ms = spread(ground_ms - ground_ms[tree.query(receivers[:, :2], [2])[1][:, 0]])
-    error_ms[shots] = step_ms * np.sqrt(gap_m[:, 0] / (model.spacing_m + 1e-9))
+    own_ms = np.where(is_fitted, model.shots.shift_ms[order[fitted]], 0)
+    own_ms += model.delays_at(sources[shots])[0]
+    ground = krige(receivers, model.delays_at(receivers)[0], sources[shots])
+    shift_ms[shots] = own_ms - ground.value
+    error_ms[shots] = ground.error
     return shift_ms, error_ms
+
+
+def station_places(stations: Columns) -> np.ndarray:
+    """`[station, 3]` in the tables' unit, from the totals of the shots or the receivers."""
+    columns = [stations["x"], np.nan_to_num(stations["y"]), stations["elevation"]]
+    return np.column_stack(columns).astype(float)
 
 
 def _places(totals: Totals) -> tuple[np.ndarray, np.ndarray]:
@@ -148,11 +156,11 @@ def _places(totals: Totals) -> tuple[np.ndarray, np.ndarray]:
     A table with offsets alone is laid out as a line of its channels, with each shot beside the
     channel of its least offset.
     """
-    sources, receivers = (
-        np.column_stack([each["x"], np.nan_to_num(each["y"]), each["elevation"]]).astype(float)
-        for each in (totals.shots, totals.receivers)
-    )
-    shot, receiver, distance = (totals.sample[name] for name in ("shot", "receiver", "distance"))
+    sources = station_places(totals.shots)
+    receivers = station_places(totals.receivers)
+    shot = totals.sample["shot"]
+    receiver = totals.sample["receiver"]
+    distance = totals.sample["distance"]
     is_placed = np.isfinite(sources[shot, 0] + receivers[receiver, 0])
     steps = np.abs(np.diff(distance))
     if 2 * is_placed.sum() < len(shot) and (steps > 0).any():

@@ -4,17 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbpick.qc.residuals import FEWEST_PICKS, Residuals, group_medians
+from fbpick.qc.residuals import FEWEST_PICKS, Residuals
 from fbpick.traces.batch import Columns
-from fbpick.traveltime.spread import spread
+from fbpick.traveltime.checks.mistiming import is_mistimed
+from fbpick.traveltime.spread import group_medians, spread
 
-# A shot is mistimed if its delay, less that of the ground around it, passes all of these: so many
-# times the spread among shots, the error of the ground's delay and the spread among picks, and a
-# share of the usual time.
-_OVER_SHOTS = 5.0
-_OVER_GROUND = 4.0
-_OVER_PICKS = 4.0
-_SHARE_OF_TIME = 0.01
 # A station is misplaced if its picks scatter this much more than usual, and moving it cures that.
 _OVER_USUAL_SCATTER = 3.0
 _CURED_SHARE = 0.4
@@ -37,17 +31,12 @@ def mistimed(residuals: Residuals, misplaced: list[Move]) -> list[tuple[int, flo
     """Shots and how late their picks are. A delay that nearby receivers share is a static."""
     shift_ms = residuals.shift_ms.copy()
     shift_ms[[move.station for move in misplaced]] = np.nan
-    if np.isfinite(shift_ms).sum() < 3:
-        return []
-    shift_ms -= np.nanmedian(shift_ms)
-    limit_ms = max(
-        _OVER_SHOTS * spread(shift_ms),
-        _OVER_PICKS * spread(residuals.model_misfit_ms),
-        _SHARE_OF_TIME * residuals.usual_ms,
-    )
+    pick_spread_ms = spread(residuals.model_misfit_ms)
     shots = np.flatnonzero(
-        np.abs(shift_ms) > np.fmax(limit_ms, _OVER_GROUND * residuals.ground_error_ms)
+        is_mistimed(shift_ms, residuals.ground_error_ms, pick_spread_ms, residuals.usual_ms)
     )
+    if len(shots):
+        shift_ms -= np.nanmedian(shift_ms)
     return [
         (int(shot), float(shift_ms[shot])) for shot in shots[np.argsort(-np.abs(shift_ms[shots]))]
     ]
@@ -57,9 +46,8 @@ def misplaced(
     residuals: Residuals, stations: Columns, others: Columns, are_shots: bool, spacing: float
 ) -> list[Move]:
     """The shots, or receivers, whose picks fit much better from another place."""
-    own, other = (
-        (residuals.shot, residuals.receiver) if are_shots else (residuals.receiver, residuals.shot)
-    )
+    own = residuals.shot if are_shots else residuals.receiver
+    other = residuals.receiver if are_shots else residuals.shot
     scatter_ms = group_medians(
         own, np.abs(residuals.misfit_ms), len(stations["x"]), _FEWEST_TO_LOCATE
     )
@@ -104,10 +92,9 @@ def _best_place(
     steps = np.linspace(-1, 1, 15)
     is_line = np.ptp(north) == 0
     for _ in range(9):
-        xs, ys = (
-            grid.reshape(-1, 1)
-            for grid in np.meshgrid(x + reach * steps, [y] if is_line else y + reach * steps)
-        )
+        xs, ys = np.meshgrid(x + reach * steps, [y] if is_line else y + reach * steps)
+        xs = xs.reshape(-1, 1)
+        ys = ys.reshape(-1, 1)
         rest_ms = time_ms - residuals.curve_ms(np.hypot(east - xs, north - ys))
         sizes_ms = np.abs(rest_ms - np.median(rest_ms, axis=1, keepdims=True))
         best = int(np.argmin(sizes_ms.mean(axis=1)))

@@ -1,32 +1,31 @@
 """Statics from pick tables: their table in the survey's unit, their summary and their warnings."""
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from fbpick.errors import InputError
-from fbpick.statics.refractor import NoRefractionError
-from fbpick.statics.solve import Choices, NeedsVelocityError, Statics, solve_statics
+from fbpick.errors import ConfigError, InputError
+from fbpick.statics.fitting.weathering import Measured
+from fbpick.statics.offsets import NeedsVelocityError, NoRefractionError, TooFewRefractorsError
+from fbpick.statics.reading import ReversedCableError
+from fbpick.statics.solve import Choices, FarVelocitiesError, Statics, solve_statics
 from fbpick.statics.straightness import scatter_ms
-from fbpick.tables.lobe import followed_lobe
-from fbpick.tables.lobe_agreement import differing_lobes, differing_lobes_text
-from fbpick.tables.observations import read_observations
+from fbpick.statics.warnings import reversed_cables_text, warnings_of
+from fbpick.tables.observations import frame_of, read_observations
 from fbpick.tables.pick_table import PickTable
+from fbpick.tables.velocities import read_velocities
 from fbpick.traces.batch import Columns
 from fbpick.traveltime.fit import CannotFitError
-from fbpick.traveltime.rays import station_keys
 from fbpick.traveltime.sample import Observations
 from fbpick.traveltime.spread import misfit_spread
 
+MOST_LAYERS = 3
+# Later arrivals pull the central peak of a zero-phase wavelet, but not an onset.
+_BIAS_PERIODS = {"causal": 0.05, "zero-phase": 0.09}
 _VALUE_NAMES = ("datum", "weathering_velocity", "replacement_velocity", "offsets")
-_MANY_UNPICKED = 0.1  # as a share of the sources, or of the receivers
-_FAR_MS = 4.0
-_FAR_MISFITS = 3.0
-_FEWEST_TO_JUDGE = 4  # picks at a receiver
-_POOR_FIT = 0.25  # the misfit, as a share of the usual delay
-_NAMED_SHOTS = 8
 
 
 def unit_of(tables: Sequence[PickTable]) -> str:
@@ -46,33 +45,75 @@ def unit_of(tables: Sequence[PickTable]) -> str:
     return units(tables[0])[0]
 
 
-def statics_of(tables: Sequence[PickTable], given: Choices) -> Statics:
-    """Solve, or raise an InputError that says what is missing."""
+def statics_of(
+    tables: Sequence[PickTable],
+    given: Choices,
+    *,
+    layers: int = 1,
+    weathering_table: Path | None = None,
+) -> Statics:
+    """Solve the tables as one survey, or raise an InputError that says what is missing.
+
+    `given` is in metres and m/s. `layers` is how many are replaced, from 1 to 3. `weathering_table`
+    has x, y and velocity in the survey's unit, and takes the place of `given.weathering_m_s`.
+    """
+    if layers not in range(1, MOST_LAYERS + 1):
+        raise ConfigError(f"layers: give a whole number from 1 to {MOST_LAYERS}, not {layers!r}.")
     unit = unit_of(tables)
     for table in tables:
-        table.require(["source_x", "source_z", "receiver_x", "receiver_z"], "computing statics")
+        table.require(["source_x", "receiver_x", "receiver_z"], "computing statics")
+    weathering = None
+    if weathering_table:
+        places, velocity_m_s = read_velocities(weathering_table, frame_of(tables))
+        weathering = Measured(places, velocity_m_s, np.zeros(len(places)))
+        given = given._replace(weathering_m_s=None)
 
     def stream() -> Iterator[Observations]:
         return read_observations(tables)
 
     try:
-        return solve_statics(stream, given)
+        return solve_statics(
+            stream, given, layers=layers, weathering=weathering, bias_ms=_bias_ms(tables)
+        )
+    except FarVelocitiesError as error:
+        raise InputError(
+            f"{weathering_table}: {error}. Give x and y as the pick table has them."
+        ) from None
     except CannotFitError as error:
-        if isinstance(error, NeedsVelocityError):
-            remedy = f"Give --weathering-velocity, in {unit}/s."
-        elif isinstance(error, NoRefractionError):
-            remedy = (
-                f"Its velocity was taken as {error.weathering_m_s / tables[0].metres_per_unit:.0f} "
-                f"{unit}/s. Check --weathering-velocity, --offsets and the picks."
-            )
-        elif "elevations" in str(error):
-            remedy = "Pick again with input.topography_csv, input.geometry_csv or input.sps."
-        elif "positions of both" in str(error):
-            remedy = "Pick again with input.geometry_csv or input.sps, if the headers have none."
-        else:
-            remedy = "Give all of the survey's tables, and check --offsets if you gave it."
-        more = f" and {len(tables) - 1:,} more" * (len(tables) > 1)
-        raise InputError(f"{tables[0].path}{more}: no statics, as {error}. {remedy}") from None
+        name = str(tables[0].path)
+        if len(tables) > 1:
+            name += f" and {len(tables) - 1:,} more"
+        remedy = _remedy(error, unit, tables[0].metres_per_unit)
+        raise InputError(f"{name}: no statics, as {error}. {remedy}") from None
+
+
+def _bias_ms(tables: Sequence[PickTable]) -> float | None:
+    """How far a band-limited break may be from the ray's time, however sure the picker is."""
+    biases_ms = [
+        _BIAS_PERIODS.get(pick.wavelet, _BIAS_PERIODS["causal"]) * pick.period_ms
+        for pick in (table.config.pick for table in tables)
+        if not isinstance(pick.period_ms, str)
+    ]
+    return max(biases_ms, default=None)
+
+
+def _remedy(error: CannotFitError, unit: str, unit_m: float) -> str:
+    if isinstance(error, NeedsVelocityError):
+        return f"Give --weathering-velocity, in {unit}/s."
+    if isinstance(error, NoRefractionError):
+        return (
+            f"Its velocity was taken as {error.weathering_m_s / unit_m:.0f} {unit}/s. Check "
+            "--weathering-velocity, --offsets and the picks."
+        )
+    if isinstance(error, TooFewRefractorsError):
+        return "Give fewer --layers, or --offsets that span all the refractors."
+    if isinstance(error, ReversedCableError):
+        return reversed_cables_text(error.receivers, error.reversals)
+    if "elevations" in str(error):
+        return "Pick again with input.topography_csv, input.geometry_csv or input.sps."
+    if "positions of both" in str(error):
+        return "Pick again with input.geometry_csv or input.sps, if the headers have none."
+    return "Give all of the survey's tables, and check --offsets if you gave it."
 
 
 def rows_at(tables: Sequence[PickTable], rows: np.ndarray, names: Sequence[str]) -> Any:
@@ -92,38 +133,63 @@ def rows_at(tables: Sequence[PickTable], rows: np.ndarray, names: Sequence[str])
 
 
 def statics_columns(statics: Statics, tables: Sequence[PickTable]) -> Columns:
-    """Sources, then receivers. Positions are copied from the pick tables, so that they match exactly."""
-    both = (statics.sources, statics.receivers)
+    """The statics table, in the survey's unit: a row for each source, then for each receiver."""
     unit_m = tables[0].metres_per_unit
-    is_source = np.repeat([True, False], [len(each.static_ms) for each in both])
+    sources = statics.sources
+    receivers = statics.receivers
+    columns = _stated_sites(
+        statics, tables, np.ones(len(sources.shift_ms) + len(receivers.shift_ms), bool)
+    )
+    static_ms = np.append(sources.static_ms, receivers.static_ms)
+    uncertainty_ms = np.append(sources.uncertainty_ms, receivers.uncertainty_ms)
+    thickness = np.concatenate([sources.thicknesses_m, receivers.thicknesses_m]) / unit_m
+    velocity = np.concatenate([sources.velocities_m_s, receivers.velocities_m_s]) / unit_m
+    empty = np.full(len(receivers.static_ms), np.nan)
+    columns |= {
+        "delay_ms": np.append(sources.delay_ms, receivers.delay_ms),
+        "thickness": thickness[:, 0],
+        "refractor_velocity": velocity[:, 1],
+        "static_ms": static_ms,
+        "uncertainty_ms": np.where(np.isnan(static_ms), np.nan, uncertainty_ms),
+        "picks": np.append(sources.sites.picks, receivers.sites.picks),
+        "uphole_ms": np.append(sources.sites.uphole_ms, empty),
+        "shift_ms": np.append(sources.shift_ms, empty),
+        "weathering_velocity": velocity[:, 0],
+    }
+    for layer in range(2, statics.layers + 1):
+        columns[f"thickness_{layer}"] = thickness[:, layer - 1]
+        columns[f"refractor_velocity_{layer}"] = velocity[:, layer]
+    return columns
 
-    def joined(name: str) -> np.ndarray:
-        owners = (each if name in each._fields else each.sites for each in both)
-        return np.concatenate([getattr(owner, name) for owner in owners])
 
+def _is_mended(statics: Statics) -> np.ndarray:
+    """For each row of the statics table, whether its elevation is interpolated."""
+    elevations = statics.evidence.elevations
+    return np.append(elevations.sources.is_mended, elevations.receivers.is_mended)
+
+
+def _stated_sites(statics: Statics, tables: Sequence[PickTable], is_wanted: np.ndarray) -> Columns:
+    """The first columns of some rows. Positions are copied from the picks', to match exactly."""
+    sources = statics.sources.sites
+    receivers = statics.receivers.sites
+    is_source = np.flatnonzero(is_wanted) < len(sources.row)
     names = [f"{end}_{axis}" for end in ("source", "receiver") for axis in "xyz"]
-    rows = rows_at(tables, joined("row"), ["ffid", *names])
+    rows = rows_at(tables, np.append(sources.row, receivers.row)[is_wanted], ["ffid", *names])
     cells = {name: rows[name].to_numpy() for name in rows.column_names}
-    return {
+    columns = {
         "kind": np.where(is_source, "source", "receiver"),
         "ffid": np.where(is_source, cells["ffid"], np.nan),
-        **{
-            axis: np.where(is_source, cells[f"source_{axis}"], cells[f"receiver_{axis}"])
-            for axis in "xyz"
-        },
-        "delay_ms": joined("delay_ms"),
-        "thickness": joined("thickness_m") / unit_m,
-        "refractor_velocity": joined("refractor_m_s") / unit_m,
-        "static_ms": joined("static_ms"),
-        "uncertainty_ms": np.where(np.isnan(joined("static_ms")), np.nan, joined("uncertainty_ms")),
-        "picks": joined("picks"),
-        "uphole_ms": np.where(is_source, joined("uphole_ms"), np.nan),
-        "shift_ms": np.where(is_source, joined("shift_ms"), np.nan),
     }
+    for axis in "xyz":
+        columns[axis] = np.where(is_source, cells[f"source_{axis}"], cells[f"receiver_{axis}"])
+    used_m = np.append(sources.places[:, 2], receivers.places[:, 2])[is_wanted]
+    used = np.round(used_m / tables[0].metres_per_unit, 2)
+    columns["z"] = np.where(_is_mended(statics)[is_wanted], used, columns["z"])
+    return columns
 
 
 def summarise(statics: Statics, tables: Sequence[PickTable]) -> dict[str, Any]:
-    """What `--json` prints. Lengths are in the survey's unit."""
+    """What `--json` prints. Lengths are in the survey's unit, and velocities in that per second."""
     unit_m = tables[0].metres_per_unit
     summary: dict[str, Any] = {"length_unit": unit_of(tables)}
     for name, field, value in zip(_VALUE_NAMES, Choices._fields, statics.choices, strict=True):
@@ -136,115 +202,64 @@ def summarise(statics: Statics, tables: Sequence[PickTable]) -> dict[str, Any]:
             "count": len(stations.static_ms),
             "without_picks": int(np.sum(stations.sites.picks == 0)),
             "without_static": int(np.isnan(stations.static_ms).sum()),
-            "static_ms": _spread(stations.static_ms),
-            "uncertainty_ms": _spread(stations.uncertainty_ms),
-            "thickness": _spread(stations.thickness_m / unit_m),
-            "refractor_velocity": _spread(stations.refractor_m_s / unit_m),
+            "static_ms": _range(stations.static_ms),
+            "uncertainty_ms": _range(stations.uncertainty_ms),
+            "thickness": _range(stations.thickness_m / unit_m),
+            "refractor_velocity": _range(stations.refractor_m_s / unit_m),
+            "weathering_velocity": _range(stations.velocities_m_s[:, 0] / unit_m),
         }
-    misfit_ms = misfit_spread(statics.misfit_ms[statics.picks.is_good])
+    fit = statics.fit
     shift_ms = statics.sources.shift_ms
+    mistimed = np.flatnonzero(fit.is_mistimed)
     scatter = scatter_ms(statics)
-    mistimed = np.flatnonzero(abs(shift_ms) > _limit_ms(misfit_ms))
+    uphole_ms = statics.uphole_misfit_ms[np.isfinite(statics.uphole_misfit_ms)]
     summary |= {
         "picks": int(statics.receivers.sites.picks.sum()),
-        "misfit_ms": round(misfit_ms, 3),
+        "misfit_ms": round(misfit_spread(fit.weights.misfit_ms[statics.is_refracted]), 3),
         "scatter_ms": scatter and {"before": round(scatter[0], 3), "after": round(scatter[1], 3)},
         "mistimed_shots": [
             {"ffid": int(statics.sources.sites.ffid[shot]), "shift_ms": round(shift_ms[shot], 2)}
             for shot in mistimed[np.argsort(-abs(shift_ms[mistimed]))]
         ],
+        "layers": [
+            {
+                "thickness": _range(statics.receivers.thicknesses_m[:, layer] / unit_m),
+                "refractor_velocity": _range(
+                    statics.receivers.velocities_m_s[:, layer + 1] / unit_m
+                ),
+            }
+            for layer in range(statics.layers)
+        ],
+        "other_refractors": [
+            {"min_offset": round(each.near / unit_m, 2), "velocity": round(each.velocity / unit_m)}
+            for each in statics.evidence.refractors.others
+        ],
+        "uphole_misfit_ms": round(misfit_spread(uphole_ms), 2) if len(uphole_ms) else None,
+        "lag_ms": round(fit.solution.lag_ms, 2) + 0.0,
+        "skid": round(float(np.sqrt(np.mean(np.sum(fit.solution.skid_m**2, axis=1)))) / unit_m, 2),
+        "interpolated_elevations": _interpolated_elevations(statics, tables),
     }
-    return summary | {"warnings": [*_pick_warnings(tables), *_warnings(statics, summary)]}
+    return summary | {"warnings": warnings_of(statics, summary, tables)}
 
 
-def _limit_ms(misfit_ms: float) -> float:
-    return max(_FAR_MS, _FAR_MISFITS * misfit_ms)
+def _interpolated_elevations(statics: Statics, tables: Sequence[PickTable]) -> list[dict[str, Any]]:
+    if not (is_mended := _is_mended(statics)).any():
+        return []
+    sites = _stated_sites(statics, tables, is_mended)
+    return [
+        {
+            "kind": str(kind),
+            "ffid": int(ffid) if np.isfinite(ffid) else None,
+            "x": float(x),
+            "y": float(np.nan_to_num(y)),
+            "z": float(z),
+        }
+        for kind, ffid, x, y, z in zip(*sites.values(), strict=True)
+    ]
 
 
-def _unfitted_receivers(statics: Statics, limit_ms: float) -> int:
-    """The fit may take all of a receiver's picks for wild ones, where they jump from its neighbours'."""
-    is_good = statics.picks.is_good
-    keys = station_keys(statics.picks.rays.receiver[is_good])
-    _, receiver, counts = np.unique(keys, return_inverse=True, return_counts=True)
-    far = np.bincount(receiver, abs(statics.misfit_ms[is_good]) > limit_ms)
-    return int(np.sum((far > counts / 2) & (counts >= _FEWEST_TO_JUDGE)))
-
-
-def _spread(values: np.ndarray) -> dict[str, float] | None:
+def _range(values: np.ndarray) -> dict[str, float] | None:
     if np.isnan(values).all():
         return None
     ends = np.nanquantile(values, [0, 0.5, 1]).round(2).tolist()
     return dict(zip(("min", "median", "max"), ends, strict=True))
-
-
-def _pick_warnings(tables: Sequence[PickTable]) -> Iterator[str]:
-    """A later phase is not taken out, as its lag is known only roughly. A shift may be a correction."""
-    if groups := differing_lobes((str(table.path), table.lobe) for table in tables):
-        yield differing_lobes_text(groups)
-    late = []
-    shifted = []
-    for table in tables:
-        pick = table.config.pick
-        onset = followed_lobe(pick.method, "onset", pick.wavelet, pick.polarity)
-        if followed_lobe(pick.method, pick.phase, pick.wavelet, pick.polarity) != onset:
-            late.append(table)
-        if pick.shift_ms:
-            shifted.append(table)
-    if late:
-        yield (
-            f"{late[0].path} was picked on the {late[0].config.pick.phase}, after the onset. Half "
-            "of that lag is in every delay, so the weathering is too thick and the statics too "
-            "negative. Pick again with --set pick.phase=onset."
-        )
-    if shifted:
-        yield (
-            f"{shifted[0].path} was picked with pick.shift_ms = {shifted[0].config.pick.shift_ms:g}, "
-            "and half of that is in every delay. Unless it puts the picks on the true onset, pick "
-            "again with --set pick.shift_ms=0."
-        )
-
-
-def _warnings(statics: Statics, summary: dict[str, Any]) -> Iterator[str]:
-    if shots := summary["mistimed_shots"]:
-        named = ", ".join(f"{s['ffid']} ({s['shift_ms']:+.0f} ms)" for s in shots[:_NAMED_SHOTS])
-        more = f" and {len(shots) - _NAMED_SHOTS:,} more" * (len(shots) > _NAMED_SHOTS)
-        yield (
-            f"These shots seem mistimed: FFID {named}{more}. Their statics correct for it, which "
-            "is wrong if their picks are on another lobe. Check them with fbpick plot."
-        )
-    for name, stations in (("sources", statics.sources), ("receivers", statics.receivers)):
-        counts = summary[name]
-        share = f"of {counts['count']:,} {name}"
-        if counts["without_picks"] > _MANY_UNPICKED * counts["count"]:
-            yield (
-                f"{counts['without_picks']:,} {share} have no good pick on the refractor, so their "
-                "delays come from their neighbours. Wider --offsets may reach them."
-            )
-        if counts["without_static"]:
-            yield (
-                f"The static is empty for {counts['without_static']:,} {share}, for lack of an "
-                "elevation. Pick again with input.topography_csv, input.geometry_csv or input.sps."
-            )
-        if negative := int(np.sum(stations.delay_ms < 0)):
-            yield (
-                f"The delay is negative at {negative:,} {share}, where the thickness is given as 0. "
-                "The refractor may crop out there, or the picks or the time zero may be early."
-            )
-    if unfitted := _unfitted_receivers(statics, _limit_ms(summary["misfit_ms"])):
-        yield (
-            f"Most picks at {unfitted:,} of the receivers are far from the model, so their statics "
-            "may be wrong. Check their positions and picks with fbpick report."
-        )
-    delay_ms = float(np.median(statics.receivers.delay_ms))
-    if 0 < _POOR_FIT * delay_ms < summary["misfit_ms"]:
-        yield (
-            f"The misfit is large beside the usual delay of {delay_ms:.1f} ms. Check the picks, and "
-            "that the offsets hold one refractor only."
-        )
-    if (scatter := summary["scatter_ms"]) and scatter["after"] > scatter["before"]:
-        yield (
-            "The first breaks are less straight after these statics. Check the elevations and the "
-            "velocities, and look at --plot."
-        )
-    if np.nanmax(heights_m := statics.receivers.sites.places[:, 2]) == np.nanmin(heights_m):
-        yield "All receivers have the same elevation. Check that the ground is really flat."

@@ -1,38 +1,25 @@
-"""From picks to statics, by the delay-time method (Gardner, 1939; Barry, 1967).
+"""From picks to statics: the stages in order. The formulas are in `earth`."""
 
-Under a weathering layer of thickness `h` and velocity `v0`, over a refractor of velocity `v1`, a
-station at elevation `z` has
-
-    delay  = h sqrt(1 - v0^2 / v1^2) / v0
-    static = -(h / v0 + (z - h - datum) / v_replacement)
-
-A source's static also adds its uphole time, and takes away its timing error.
-"""
-
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from fbpick.statics.delays import Delays, delays_at
-from fbpick.statics.inventory import Inventory, Sites
-from fbpick.statics.refractor import (
-    LEAST_CONTRAST,
-    NoRefractionError,
-    direct_velocity_m_s,
-    first_refractor_m,
-)
-from fbpick.traveltime.fit import CannotFitError, fit_model
-from fbpick.traveltime.model import Model, find_keys
-from fbpick.traveltime.sample import Observations, Sampler
-from fbpick.traveltime.spread import misfit_spread
-
-Stream = Callable[[], Iterable[Observations]]  # called once for each reading of the tables
+from fbpick.statics.earth import LEAST_CONTRAST
+from fbpick.statics.fitting.invert import Fit, invert
+from fbpick.statics.fitting.network import Network, Solution, network_of
+from fbpick.statics.fitting.uncertainty import static_variance
+from fbpick.statics.fitting.weathering import Measured, Weathering
+from fbpick.statics.inventory import Sites
+from fbpick.statics.offsets import NoRefractionError
+from fbpick.statics.reading import Evidence, Stream, read_evidence
+from fbpick.traveltime.fit import CannotFitError
+from fbpick.traveltime.kriging import krige
 
 
-class NeedsVelocityError(CannotFitError):
-    """The data do not give the weathering velocity."""
+class FarVelocitiesError(CannotFitError):
+    """A table of weathering velocities is of another place, or in another frame."""
 
 
 class Choices(NamedTuple):
@@ -41,19 +28,29 @@ class Choices(NamedTuple):
     datum_m: float | None = None
     weathering_m_s: float | None = None
     replacement_m_s: float | None = None
-    offsets_m: tuple[float, float] | None = None  # of the first refractor
+    offsets_m: tuple[float, float] | None = None  # the nearest and farthest of all the refractors
 
 
 class StationStatics(NamedTuple):
     """One entry for each source, or each receiver. NaN where a value needs an unknown elevation."""
 
-    sites: Sites  # `picks` counts the good ones on the refractor
-    delay_ms: np.ndarray
-    thickness_m: np.ndarray
-    refractor_m_s: np.ndarray
+    sites: Sites  # with checked elevations; a hole has both its depth and its uphole time
+    delay_ms: np.ndarray  # of the weathering, from the surface
+    thicknesses_m: np.ndarray  # `[station, layer]`
+    velocities_m_s: np.ndarray  # `[station, layer + 1]`, from the weathering down
     static_ms: np.ndarray
     uncertainty_ms: np.ndarray
-    shift_ms: np.ndarray  # how late a shot's times all are; 0 for a receiver
+    shift_ms: np.ndarray  # how late a mistimed shot's times all are; otherwise 0
+
+    @property
+    def thickness_m(self) -> np.ndarray:
+        """Of the weathering."""
+        return self.thicknesses_m[:, 0]
+
+    @property
+    def refractor_m_s(self) -> np.ndarray:
+        """The velocity under the weathering."""
+        return self.velocities_m_s[:, 1]
 
 
 @dataclass(frozen=True)
@@ -62,139 +59,150 @@ class Statics:
 
     sources: StationStatics
     receivers: StationStatics
-    choices: Choices  # with none left open
-    origins: dict[str, str]  # for each of the choices that the data gave, what gave it
-    model: Model
-    picks: Observations  # those that were fitted
-    misfit_ms: np.ndarray
+    choices: Choices  # with none left open; a velocity that varies is given by its median
+    origins: dict[str, str]  # for each of the choices that was not given as a number, what gave it
+    evidence: Evidence
+    fit: Fit
+    uphole_misfit_ms: np.ndarray  # each source's uphole time less the model's; NaN without one
+
+    @property
+    def layers(self) -> int:
+        """How many are replaced."""
+        return len(self.evidence.refractors.used)
+
+    @property
+    def is_refracted(self) -> np.ndarray:
+        """Which of the evidence's picks are good, and not direct arrivals."""
+        return self.evidence.picks.is_good & ~self.fit.weights.is_direct
 
 
-def solve_statics(stream: Stream, given: Choices) -> Statics:
-    """Raises CannotFitError with what is missing."""
-    weathering_m_s, offsets_m, origins = _from_all_offsets(stream, given)
-    sampler = Sampler()
-    inventories = (Inventory(True), Inventory(False))
-    for block in stream():
-        rays = block.rays
-        is_used = (rays.offset_m >= offsets_m[0]) & (rays.offset_m <= offsets_m[1])
-        for inventory in inventories:
-            inventory.add(rays, is_used & block.is_good & np.isfinite(block.time_ms))
-        uphole_ms = _uphole_ms(rays.uphole_ms, rays.depth_m, weathering_m_s)
-        sampler.add(block._replace(rays=rays._replace(uphole_ms=uphole_ms)).chosen(is_used))
-    if (picks := sampler.sample()) is None:
-        raise CannotFitError("no pick lies at the refractor's offsets")
-    model = fit_model(picks, offsets_m)
-    sources, receivers = (inventory.sites() for inventory in inventories)
-    source_delays, receiver_delays = (
-        delays_at(model, each.places) for each in (sources, receivers)
-    )
-    refractor_m_s = float(np.median(receiver_delays.velocity_m_s))
-    if not refractor_m_s > LEAST_CONTRAST * weathering_m_s:
-        raise NoRefractionError("at the offsets used", weathering_m_s)
-    datum_m = given.datum_m
-    replacement_m_s = given.replacement_m_s
-    if datum_m is None:
-        datum_m = float(np.nanmean(receivers.places[:, 2]))
-        origins["datum_m"] = "the receivers' mean elevation"
-    if replacement_m_s is None:
-        replacement_m_s = refractor_m_s
-        origins["replacement_m_s"] = "the refractor's median velocity"
-    systematic_variance = _systematic_variance(model, _fit_halves(picks), picks)
+# With more threads, sums would come out in another order, and so would the last digits.
+@threadpool_limits.wrap(1)
+def solve_statics(
+    stream: Stream,
+    given: Choices,
+    *,
+    layers: int = 1,
+    weathering: Measured | None = None,
+    bias_ms: float | None = None,
+) -> Statics:
+    """Compute a static for each source and receiver.
 
-    def at(sites: Sites, delays: Delays, is_source: bool) -> StationStatics:
-        delay_ms, variance, velocity_m_s = delays
-        velocity_m_s = np.maximum(velocity_m_s, LEAST_CONTRAST * weathering_m_s)
-        metres_per_ms = weathering_m_s / 1e3 / np.sqrt(1 - (weathering_m_s / velocity_m_s) ** 2)
-        thickness_m = metres_per_ms * delay_ms
-        below_m = sites.places[:, 2] - thickness_m - datum_m
-        static_ms = -1e3 * (thickness_m / weathering_m_s + below_m / replacement_m_s)
-        shot, is_fitted = find_keys(model.shots.keys, sites.keys)
-        shift_ms = model.shots.shift_ms[shot] * (is_fitted & is_source)
-        sites = sites._replace(uphole_ms=_uphole_ms(sites.uphole_ms, sites.depth_m, weathering_m_s))
-        static_ms += sites.uphole_ms - shift_ms
-        gain = 1e3 * metres_per_ms * abs(1 / weathering_m_s - 1 / replacement_m_s)
-        return StationStatics(
-            sites,
-            delay_ms,
-            thickness_m.clip(0),
-            velocity_m_s,
-            static_ms,
-            gain * np.sqrt(variance + systematic_variance),
-            shift_ms,
-        )
+    `stream` gives the survey's picks in blocks, in metres and ms, and is called twice. `layers` is
+    how many are replaced, each found from the refractor at its base. `weathering` has velocities
+    at some places, and takes the place of `given.weathering_m_s`. All the picks may be early
+    or late by `bias_ms`, which is otherwise their usual uncertainty.
 
-    return Statics(
-        at(sources, source_delays, True),
-        at(receivers, receiver_delays, False),
-        Choices(datum_m, weathering_m_s, replacement_m_s, offsets_m),
-        origins,
-        model,
-        picks,
-        picks.time_ms - model.predict(picks.rays)[0],
-    )
-
-
-def _from_all_offsets(
-    stream: Stream, given: Choices
-) -> tuple[float, tuple[float, float], dict[str, str]]:
-    """The weathering velocity and the refractor's offsets, and where each came from."""
-    sampler = Sampler()
-    origins = {}
-    for block in stream():
-        sampler.add(block)
-    picks = sampler.sample()
-    if picks is not None:
-        for name, places in (("receiver", picks.rays.receiver), ("source", picks.rays.source)):
-            if np.isnan(places[:, 2]).all():
-                raise CannotFitError(f"the {name}s have no elevations")
-    weathering_m_s = given.weathering_m_s
-    offsets_m = given.offsets_m
-    if picks is not None and weathering_m_s is not None and offsets_m is not None:
-        return weathering_m_s, offsets_m, {}
-    model = fit_model(picks)
-    assert picks is not None
-    if weathering_m_s is None:
-        depth_m = picks.rays.depth_m
-        uphole_ms = picks.rays.uphole_ms
-        if (is_hole := (depth_m > 0) & (uphole_ms > 0)).any():
-            weathering_m_s = float(np.median(1e3 * depth_m[is_hole] / uphole_ms[is_hole]))
-            origins["weathering_m_s"] = "source depths over uphole times"
-        elif weathering_m_s := direct_velocity_m_s(picks, model):
-            origins["weathering_m_s"] = "the direct arrival"
-        else:
-            raise NeedsVelocityError(
-                "the picks give no weathering velocity: there are no uphole times, and no direct "
-                "arrival at the nearest offsets"
-            )
-    if offsets_m is None:
-        offsets_m = first_refractor_m(picks, model, weathering_m_s)
-        origins["offsets_m"] = "the first straight stretch of the traveltime curve"
-    return weathering_m_s, offsets_m, origins
-
-
-def _uphole_ms(uphole_ms: np.ndarray, depth_m: np.ndarray, weathering_m_s: float) -> np.ndarray:
-    """A buried shot with no uphole time is taken to lie in the weathering."""
-    return np.where(uphole_ms > 0, uphole_ms, 1e3 * depth_m / weathering_m_s)
-
-
-def _fit_halves(picks: Observations) -> list[Model]:
-    """Models of the nearer and the farther picks; none if either has too few."""
-    middle_m = float(np.median(picks.rays.offset_m[picks.is_good]))
-    try:
-        return [fit_model(picks, limits) for limits in ((0, middle_m), (middle_m, np.inf))]
-    except CannotFitError:
-        return []
-
-
-def _systematic_variance(model: Model, halves: list[Model], picks: Observations) -> float:
-    """The variance of a delay, in ms², that more picks would not reduce.
-
-    One flat refractor would give the same delays from near and far offsets, so half their difference
-    measures how far the ground is from that. A bias in the picks is shared by a ray's two ends.
+    Raises `CannotFitError` with what is missing.
     """
-    known_ms = picks.uncertainty_ms[picks.is_good & (picks.uncertainty_ms > 0)]
-    bias_ms = np.median(known_ms) if len(known_ms) else np.median(model.misfits_ms)
-    if not halves:
-        return float(bias_ms**2 / 4 + np.mean(model.misfits_ms**2))
-    near_ms, far_ms = (delays_at(half, model.stations.places).delay_ms for half in halves)
-    return float(bias_ms**2 + misfit_spread(near_ms - far_ms) ** 2) / 4
+    usual_m_s = float(np.median(weathering.velocity_m_s)) if weathering else given.weathering_m_s
+    evidence = read_evidence(stream, layers, usual_m_s, given.offsets_m)
+    network = network_of(evidence)
+    fit = invert(network, _known_weathering(network, given, weathering))
+    choices, origins = _settled(given, network, fit)
+    assert choices.datum_m is not None and choices.replacement_m_s is not None
+    replacement = 1e3 / choices.replacement_m_s
+    shots = len(network.source_station)
+    receivers = len(evidence.receivers.keys)
+    station = np.append(network.source_station, np.arange(receivers))
+    elevation_m = np.append(evidence.sources.places[:, 2], evidence.receivers.places[:, 2])
+    height_m = elevation_m - choices.datum_m
+
+    def shifts_ms(solution: Solution) -> np.ndarray:
+        return np.pad(np.where(fit.is_mistimed, solution.shift_ms, 0), (0, receivers))
+
+    def statics_ms(solution: Solution) -> np.ndarray:
+        earth = network.earth(solution)
+        depth_m = np.pad(network.depths_m(earth), (0, receivers))
+        return earth.at(station).static_ms(depth_m, height_m, replacement) - shifts_ms(solution)
+
+    variance = static_variance(network, fit, statics_ms, bias_ms)
+    elevations = evidence.elevations
+    variance[:shots] += (
+        replacement * np.hypot(elevations.sources.error_m, elevations.datum_gap_m)
+    ) ** 2
+    variance[shots:] += (replacement * elevations.receivers.error_m) ** 2
+    # What is left of a sound shot's timing may belong in its static.
+    variance[:shots] += np.where(fit.is_mistimed, 0, fit.solution.shift_ms) ** 2
+    earth = network.earth(fit.solution)
+    under = earth.at(station)
+    columns = (
+        under.delay_ms[:, 0],
+        under.thickness_m.clip(0),
+        1e3 / under.slowness,
+        statics_ms(fit.solution),
+        np.sqrt(variance),
+        shifts_ms(fit.solution),
+    )
+    sources = evidence.sources
+    depth_m = network.depths_m(earth)
+    uphole_ms = earth.at(network.source_station).uphole_ms(depth_m)
+    is_measured = (sources.uphole_ms > 0) & (sources.depth_m > 0)
+    holes = sources._replace(
+        depth_m=depth_m, uphole_ms=np.where(sources.uphole_ms > 0, sources.uphole_ms, uphole_ms)
+    )
+    return Statics(
+        sources=StationStatics(holes, *(column[:shots] for column in columns)),
+        receivers=StationStatics(evidence.receivers, *(column[shots:] for column in columns)),
+        choices=choices,
+        origins=origins,
+        evidence=evidence,
+        fit=fit,
+        uphole_misfit_ms=np.where(is_measured, sources.uphole_ms - uphole_ms, np.nan),
+    )
+
+
+def _known_weathering(
+    network: Network, given: Choices, table: Measured | None
+) -> Weathering | None:
+    stations = len(network.places)
+    if table:
+        places = np.empty((stations, 3))
+        places[network.source_station] = network.evidence.sources.places
+        places[: len(network.evidence.receivers.keys)] = network.evidence.receivers.places
+        if np.isnan(table.places[:, 1]).any():  # it varies with x alone
+            table = table._replace(places=np.nan_to_num(table.places))
+            places[:, 1] = 0
+        low, high = np.quantile(places[:, :2], [0, 1], axis=0)
+        reach_m = np.max(high - low)
+        if not ((table.places > low - reach_m) & (table.places < high + reach_m)).all(axis=1).any():
+            raise FarVelocitiesError("none of the weathering velocities is near the survey")
+        estimate = krige(table.places, table.velocity_m_s, places, power=1.0)
+        velocity_m_s = estimate.value.clip(table.velocity_m_s.min(), table.velocity_m_s.max())
+        return Weathering(velocity_m_s, estimate.error, "a table")
+    if given.weathering_m_s:
+        return Weathering(np.full(stations, given.weathering_m_s), np.zeros(stations), "given")
+    return None
+
+
+def _settled(given: Choices, network: Network, fit: Fit) -> tuple[Choices, dict[str, str]]:
+    """The choices with none left open, and what gave those that were."""
+    slowness = network.earth(fit.solution).slowness[network.picked_receivers]
+    velocities_m_s = np.median(1e3 / slowness, axis=0).tolist()
+    # `Earth` holds a refractor at the least contrast, so one that stays there is none.
+    if not velocities_m_s[1] > 1.001 * LEAST_CONTRAST * velocities_m_s[0]:
+        raise NoRefractionError("at the offsets used", velocities_m_s[0])
+    edges_m = network.evidence.refractors.edges_m
+    is_one = len(network.grids) == 1
+    found = {
+        "datum_m": (
+            float(np.nanmean(network.evidence.receivers.places[:, 2])),
+            "the receivers' mean elevation",
+        ),
+        "weathering_m_s": (velocities_m_s[0], fit.weathering.origin),
+        "replacement_m_s": (
+            velocities_m_s[-1],
+            "the refractor's median velocity" if is_one else "the last refractor's median velocity",
+        ),
+        "offsets_m": (
+            (float(edges_m[0]), float(edges_m[-1])),
+            f"the first straight {'stretch' if is_one else 'stretches'} of the traveltime curve",
+        ),
+    }
+    values: dict[str, Any] = {}
+    origins = {}
+    for name, (value, origin) in found.items():
+        if getattr(given, name) is None:
+            values[name] = value
+            origins[name] = origin
+    return given._replace(**values), origins

@@ -3,33 +3,28 @@
 import numpy as np
 
 from fbpick.statics.solve import Statics, StationStatics
-from fbpick.traveltime.model import find_keys
+from fbpick.traveltime.layout import long_axis
 from fbpick.traveltime.rays import station_keys
 
 _FEWEST_PICKS = 6
 
 
-def long_axis(places: np.ndarray) -> np.ndarray:
-    """The unit vector in plan along which some places spread most; it points east, or else north."""
-    axis = np.linalg.eigh(np.cov(places[:, :2].T))[1][:, -1]
-    return axis * np.sign(axis[np.argmax(abs(axis))])
-
-
 def static_of(stations: StationStatics, keys: np.ndarray) -> np.ndarray:
     """The static for each key; NaN for one that is not listed."""
-    order = np.argsort(stations.sites.keys)
-    index, is_listed = find_keys(stations.sites.keys[order], keys)
-    return np.where(is_listed, stations.static_ms[order[index]], np.nan)
+    return np.append(stations.static_ms, np.nan)[stations.sites.index_of(keys)]
 
 
 def scatter_ms(statics: Statics) -> tuple[float, float] | None:
     """The RMS of good picks about a line of time against offset, before and after statics.
 
-    Each side of each shot has its own line, and the median over them is returned.
+    Each side of each shot has its own line for the last refractor, and their median is returned.
     """
-    static_ms = static_of(statics.receivers, station_keys(statics.picks.rays.receiver))
-    is_used = statics.picks.is_good & np.isfinite(static_ms)
-    rays, time_ms, *_ = statics.picks.chosen(is_used)
+    picks = statics.evidence.picks
+    static_ms = static_of(statics.receivers, station_keys(picks.rays.receiver))
+    is_used = statics.is_refracted & np.isfinite(static_ms)
+    is_used &= statics.fit.weights.refractor == statics.layers - 1
+    rays = picks.rays.chosen(is_used)
+    time_ms = picks.time_ms[is_used]
     is_ahead = (rays.receiver - rays.source)[:, :2] @ long_axis(statics.receivers.sites.places) > 0
     _, side, counts = np.unique(rays.shot_keys + is_ahead, return_inverse=True, return_counts=True)
     if not (counts >= _FEWEST_PICKS).any():
@@ -39,8 +34,10 @@ def scatter_ms(statics: Statics) -> tuple[float, float] | None:
         return np.bincount(side, values) / counts
 
     def about_lines(values_ms: np.ndarray) -> float:
-        x, t = (each - mean(each)[side] for each in (rays.offset_m, values_ms))
-        slope = mean(x * t) / np.maximum(mean(x * x), 1e-12)
-        return float(np.median(np.sqrt(mean((t - slope[side] * x) ** 2))[counts >= _FEWEST_PICKS]))
+        farther_m = rays.offset_m - mean(rays.offset_m)[side]
+        later_ms = values_ms - mean(values_ms)[side]
+        slope = mean(farther_m * later_ms) / np.maximum(mean(farther_m**2), 1e-12)
+        rms_ms = np.sqrt(mean((later_ms - slope[side] * farther_m) ** 2))
+        return float(np.median(rms_ms[counts >= _FEWEST_PICKS]))
 
     return about_lines(time_ms), about_lines(time_ms + static_ms[is_used])

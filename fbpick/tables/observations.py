@@ -11,8 +11,20 @@ from fbpick.traces.units import to_degrees
 from fbpick.traveltime.rays import RAY_COLUMNS, Frame, rays_of
 from fbpick.traveltime.sample import Observations
 
-_NUMBERS = (*RAY_COLUMNS, *HOLE_COLUMNS, "time_ms", "uncertainty_ms")
+_NUMBERS = (*RAY_COLUMNS, *HOLE_COLUMNS, "time_ms", "uncertainty_ms", "confidence")
 _PLAN = ("source_x", "source_y", "receiver_x", "receiver_y")
+
+
+def frame_of(tables: Sequence[PickTable]) -> Frame:
+    """How other positions in the first table's units come onto the map of `read_observations`."""
+    unit = tables[0].config.input.coordinate_unit
+    if unit not in ("auto", "length"):
+        for table in tables:
+            for block in table.blocks(["receiver_x", "receiver_y"]):
+                for first in block.drop_null().slice(0, 1).to_pylist():
+                    origin = (first["receiver_x"], first["receiver_y"])
+                    return Frame(table.metres_per_unit, unit, origin)
+    return Frame(tables[0].metres_per_unit)
 
 
 def read_observations(
@@ -37,12 +49,12 @@ def read_observations(
                 frame = Frame(table.metres_per_unit, "degrees", origin_degrees or (0.0, 0.0))
             rays = rays_of(columns, frame)
             apart_m = np.hypot(*(rays.receiver - rays.source)[:, :2].T)
-            is_good, is_doubtful = (
-                pc.equal(block["status"], status).to_numpy() for status in ("good", "doubtful")
-            )
+            is_good = pc.equal(block["status"], "good").to_numpy()
+            is_doubtful = pc.equal(block["status"], "doubtful").to_numpy()
             yield Observations(
                 rays._replace(offset_m=np.where(np.isnan(rays.offset_m), apart_m, rays.offset_m)),
                 np.where(is_good | is_doubtful, columns["time_ms"], np.nan),
                 columns["uncertainty_ms"],
                 is_good,
+                columns["confidence"] if "confidence" in table.names else None,
             )

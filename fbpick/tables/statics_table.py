@@ -71,7 +71,8 @@ def write_statics(columns: Columns, path: Path) -> None:
     def cells(name: str) -> list[str]:
         if name == "kind":
             return list(columns[name])
-        values = columns[name] + 0.0 if name in ("x", "y", "z") else columns[name].round(2) + 0.0
+        values = columns[name] if name in ("x", "y", "z") else columns[name].round(2)
+        values = values + 0.0  # so that -0 is written as 0
         return ["" if np.isnan(v) else np.format_float_positional(v, trim="-") for v in values]
 
     rows = [list(columns), *zip(*map(cells, columns), strict=True)]

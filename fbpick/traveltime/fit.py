@@ -1,8 +1,4 @@
-"""Fits the model by iteratively reweighted least squares, each round solved by LSMR.
-
-Picks get Geman-McClure weights, `1 / (1 + (r / (4 s))^2)^2` for a misfit `r` and a robust spread `s`,
-so that those on another lobe count for little.
-"""
+"""Fits the model by iteratively reweighted least squares, each round solved by LSMR."""
 
 from dataclasses import replace
 
@@ -11,24 +7,26 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, lsmr
 from threadpoolctl import threadpool_limits
 
+from fbpick.traveltime.checks.elevations import Checked, check_elevations
+from fbpick.traveltime.checks.mistiming import ground_delays
 from fbpick.traveltime.equations import Unknowns, pick_equations, prior_equations
+from fbpick.traveltime.holes import Holes, fitted_advances_ms, unexplained_ms
 from fbpick.traveltime.layout import Layout, lay_out, neighbour_pairs
-from fbpick.traveltime.model import Model, Shots, Stations, delay_share
-from fbpick.traveltime.rays import station_keys
-from fbpick.traveltime.sample import Observations
-from fbpick.traveltime.spread import SPREAD_PER_MEDIAN
+from fbpick.traveltime.model import Mended, Model, Shots, Stations, delay_share, hole_time_ms
+from fbpick.traveltime.rays import Rays, station_keys
+from fbpick.traveltime.sample import DOUBTFUL_TRUST, Observations
 from fbpick.traveltime.start import first_curve
+from fbpick.traveltime.weights import least_error_ms, outlier_weights, spreads_by_offset
 
 FEWEST_SHOTS = 3
 _FEWEST_PICKS = 30
 _ROUNDS = 6
-_OUTLIER = 4.0  # robust spreads
-_DOUBTFUL_SHARE = 0.3  # of a good pick's weight
 # The solver's iterations in a round are as many as this many matrix entries allow, within limits.
+# Stopping early leaves long wavelengths unsettled between delays and slowness, but not the times.
 _WORK = 4e7
-_FEWEST_ITERATIONS = 30
-_MOST_ITERATIONS = 150
-_OFFSET_BINS = 8
+_ITERATIONS = (30, 150)
+_DIRECT_CONTRAST = 1.25  # the least slowness of a direct wave, over the farthest refractor's
+_WORTH_REFITTING = 3.0  # the timing error that the holes must explain, in errors of a pick
 
 
 class CannotFitError(Exception):
@@ -37,87 +35,29 @@ class CannotFitError(Exception):
 
 # With more threads, sums would come out in another order, and so would the last bits of the picks.
 @threadpool_limits.wrap(1)
-def fit_model(picks: Observations | None, refractor_m: tuple[float, float] | None = None) -> Model:
-    """Fit all offsets with several layers, or those of one refractor with one.
+def fit_model(picks: Observations | None) -> Model:
+    """Fit the equation of `model` to a survey's picks at all offsets.
 
-    With one refractor there is no elevation term, so each delay, plus half the curve's intercept, is a
-    delay time.
+    `picks` has lengths in metres and times in ms, with no unknown time or position, as a `Sampler`
+    gives them. Raises `CannotFitError` if they are too few.
     """
-    picks = _checked(picks, refractor_m)
-    rays = picks.rays
-    good = picks.is_good
-    least_ms = _least_error_ms(picks)
-    layout = lay_out(rays, good, refractor_m is not None)
-    at = Unknowns.of(layout)
-    solution = np.zeros(at.total)
-    curve_ms, shift_ms = first_curve(picks, layout, least_ms)
-    solution[at.curve] = curve_ms
-    solution[at.shifts] = shift_ms
-    slopes = np.diff(curve_ms) / np.diff(layout.curve_offsets_m)
-    slopes = slopes.clip(max(slopes.mean() / 4, least_ms / layout.curve_offsets_m[-1]))
-    slowness = np.interp(layout.knots_m[:-1], layout.curve_offsets_m[:-1], slopes)
-    # The direct wave has been overtaken once the slope is midway to that of the farthest refractor.
-    crossover_m = layout.curve_offsets_m[np.argmax(2 * slopes <= slopes[0] + slopes[-1])]
-    direct_m = 0.0 if refractor_m else max(1.5 * float(crossover_m), layout.spacing_m)
-    elevations_m = layout.places[np.isfinite(layout.places[:, 2]), 2]
-    mean_m = float(elevations_m.mean()) if len(elevations_m) else 0.0
-    blocks = pick_equations(rays, layout, direct_m, None if refractor_m else mean_m)
-    time_ms = picks.time_ms - rays.uphole_ms * (1 - 2 * delay_share(rays.offset_m, direct_m))
-    edges_m = np.unique(
-        np.quantile(rays.offset_m[picks.is_good], np.linspace(0, 1, _OFFSET_BINS + 1) ** 1.5)
+    picks = checked_picks(picks)
+    sources, receivers = _mended_elevations(picks.rays)
+    rays = picks.rays._replace(
+        source=sources.applied(picks.rays.source), receiver=receivers.applied(picks.rays.receiver)
     )
-    misfit_ms = time_ms - _product(blocks, solution)
-    roughness_ms = 2 * least_ms
-    for done in range(_ROUNDS + 1):
-        centres_m, spreads_ms = _spreads(picks, misfit_ms, edges_m, least_ms)
-        spread_ms = np.interp(rays.offset_m, centres_m, spreads_ms)
-        trust = np.where(picks.is_good, 1, _DOUBTFUL_SHARE)
-        trust = trust / (1 + (misfit_ms / (_OUTLIER * spread_ms)) ** 2) ** 2
-        if done == _ROUNDS:
-            break
-        priors = prior_equations(layout, slowness, roughness_ms, solution)
-        solution = solution + _step(blocks, np.sqrt(trust) / spread_ms, misfit_ms, priors, solution)
-        misfit_ms = time_ms - _product(blocks, solution)
-    ends = np.concatenate([layout.source, layout.receiver])
-    first = layout.first_of_shot
-    model = Model(
-        knots_m=layout.knots_m,
-        grid=layout.grid,
-        direct_m=direct_m,
-        spacing_m=layout.spacing_m,
-        mean_elevation_m=mean_m,
-        stations=Stations(
-            layout.station_keys,
-            layout.places,
-            solution[at.delays],
-            np.bincount(ends, np.tile(trust, 2)),
-        ),
-        shots=Shots(
-            layout.shot_keys,
-            layout.source[first],
-            rays.ffid[first],
-            solution[at.shifts],
-            np.bincount(layout.shot, trust),
-        ),
-        curve_offsets_m=layout.curve_offsets_m,
-        curve_ms=solution[at.curve],
-        field=solution[at.field],
-        tilt=solution[at.tilts],
-        roughness_ms=max(roughness_ms, _roughness_ms(layout, solution[at.delays])),
-        misfit_offsets_m=np.append(
-            centres_m, np.quantile(rays.offset_m[2 * trust > _DOUBTFUL_SHARE], 0.99)
-        ),
-        misfits_ms=np.append(spreads_ms, spreads_ms[-1]),
-    )
-    return replace(model, misfit_offsets_m=np.maximum.accumulate(model.misfit_offsets_m))
+    picks = picks._replace(rays=rays)
+    layout = lay_out(rays, picks.is_good)
+    model = _fit(picks, layout, rays.uphole_ms[layout.first_of_shot])
+    if (advance_ms := _better_advances_ms(picks, layout, model)) is not None:
+        model = _fit(picks, layout, advance_ms)
+    return replace(model, mended=(sources, receivers))
 
 
-def _checked(picks: Observations | None, refractor_m: tuple[float, float] | None) -> Observations:
+def checked_picks(picks: Observations | None) -> Observations:
+    """The picks, if they are enough for a fit. Otherwise `CannotFitError` says what is missing."""
     if picks is None:
         raise CannotFitError("no pick has the positions of both its source and its receiver")
-    if refractor_m:
-        offset_m = picks.rays.offset_m
-        picks = picks.chosen((offset_m >= refractor_m[0]) & (offset_m <= refractor_m[1]))
     good = picks.rays.chosen(picks.is_good)
     if len(good.offset_m) < _FEWEST_PICKS:
         raise CannotFitError(
@@ -125,43 +65,131 @@ def _checked(picks: Observations | None, refractor_m: tuple[float, float] | None
         )
     for name, places in (("shot", good.source), ("receiver", good.receiver)):
         if (count := len(np.unique(station_keys(places)))) < FEWEST_SHOTS:
+            noun = "position" if count == 1 else "positions"
             raise CannotFitError(
-                f"there are too few {name}s: good picks have {count} {name} position"
-                f"{'s' * (count != 1)}, and {FEWEST_SHOTS} are needed"
+                f"there are too few {name}s: good picks have {count} {name} {noun}, "
+                f"and {FEWEST_SHOTS} are needed"
             )
     if not np.ptp(good.offset_m) > 0.1 * np.median(good.offset_m):
         raise CannotFitError("the offsets hardly vary")
     return picks
 
 
-def _roughness_ms(layout: Layout, delay_ms: np.ndarray) -> float:
-    """The RMS step in delay over one receiver spacing, taken as a random walk."""
-    pairs, distance_m = neighbour_pairs(layout.places)
-    return float(
-        np.sqrt(np.mean(np.diff(delay_ms[pairs]) ** 2) * layout.spacing_m / distance_m.mean())
+def _mended_elevations(rays: Rays) -> tuple[Mended, Mended]:
+    """The sources and the receivers whose elevations are wrong."""
+
+    def distinct(places: np.ndarray) -> np.ndarray:
+        levels = np.nan_to_num(places[:, 2]).clip(-1e6, 1e6).round().astype(np.int64)
+        return places[np.unique(station_keys(places) + levels, return_index=True)[1]]
+
+    def mended(places: np.ndarray, checked: Checked) -> Mended:
+        keys, first = np.unique(station_keys(places[checked.is_mended]), return_index=True)
+        return Mended(keys, checked.elevation_m[checked.is_mended][first])
+
+    sources = distinct(rays.source)
+    receivers = distinct(rays.receiver)
+    found = check_elevations(sources, receivers)
+    return mended(sources, found.sources), mended(receivers, found.receivers)
+
+
+def _fit(picks: Observations, layout: Layout, advance_ms: np.ndarray) -> Model:
+    """`advance_ms` has each shot's gain from its hole."""
+    rays = picks.rays
+    least_ms = least_error_ms(picks)
+    at = Unknowns.of(layout)
+    solution = np.zeros(at.total)
+    at_surface = picks._replace(time_ms=picks.time_ms + advance_ms[layout.shot])
+    solution[at.curve], solution[at.shifts] = first_curve(at_surface, layout, least_ms)
+    slopes = np.diff(solution[at.curve]) / np.diff(layout.curve_offsets_m)
+    slopes = slopes.clip(max(slopes.mean() / 4, least_ms / layout.curve_offsets_m[-1]))
+    slowness = np.interp(layout.knots_m[:-1], layout.curve_offsets_m[:-1], slopes)
+    # The direct wave has been overtaken once the slope is midway to that of the farthest refractor.
+    crossover_m = layout.curve_offsets_m[np.argmax(2 * slopes <= slopes[0] + slopes[-1])]
+    if advance_ms.any() or rays.depth_m.any():
+        # Shots below the weathering have no direct wave, and their curve no such bend.
+        crossover_m = crossover_m if slopes[0] > _DIRECT_CONTRAST * slopes[-1] else 0.0
+    direct_m = max(1.5 * float(crossover_m), layout.spacing_m)
+    elevations_m = layout.places[np.isfinite(layout.places[:, 2]), 2]
+    mean_m = float(elevations_m.mean()) if len(elevations_m) else 0.0
+    blocks = pick_equations(rays, layout, direct_m, mean_m)
+    share = delay_share(rays.offset_m, direct_m)
+    time_ms = picks.time_ms - hole_time_ms(rays.uphole_ms, advance_ms[layout.shot], share)
+    roughness_ms = 2 * least_ms
+    for done in range(_ROUNDS + 1):
+        misfit_ms = time_ms - _product(blocks, solution)
+        spreads = spreads_by_offset(picks, misfit_ms, least_ms)
+        spread_ms = spreads.at(rays.offset_m)
+        trust = outlier_weights(misfit_ms, spread_ms, picks.trust)
+        if done < _ROUNDS:
+            priors = prior_equations(layout, slowness, roughness_ms, solution)
+            solution += _step(blocks, np.sqrt(trust) / spread_ms, misfit_ms, priors, solution)
+    ends = np.concatenate([layout.source, layout.receiver])
+    first = layout.first_of_shot
+    is_trusted = 2 * trust > DOUBTFUL_TRUST * picks.trust.max()
+    farthest_m = np.quantile(rays.offset_m[is_trusted], 0.99)
+    return Model(
+        knots_m=layout.knots_m,
+        grid=layout.grid,
+        direct_m=direct_m,
+        spacing_m=layout.spacing_m,
+        mean_elevation_m=mean_m,
+        stations=Stations(
+            keys=layout.station_keys,
+            places=layout.places,
+            delay_ms=solution[at.delays],
+            picks=np.bincount(ends, np.tile(trust, 2)),
+        ),
+        shots=Shots(
+            keys=layout.shot_keys,
+            station=layout.source[first],
+            ffid=rays.ffid[first],
+            shift_ms=solution[at.shifts],
+            picks=np.bincount(layout.shot, trust),
+            depth_m=rays.depth_m[first],
+            advance_ms=advance_ms,
+        ),
+        curve_offsets_m=layout.curve_offsets_m,
+        curve_ms=solution[at.curve],
+        field=solution[at.field],
+        tilt=solution[at.tilts],
+        roughness_ms=max(roughness_ms, _roughness_ms(layout, solution[at.delays])),
+        misfit_offsets_m=np.maximum.accumulate(np.append(spreads.offset_m, farthest_m)),
+        misfits_ms=np.append(spreads.spread_ms, spreads.spread_ms[-1]),
     )
 
 
-def _least_error_ms(picks: Observations) -> float:
-    """The usual error of a good pick; 1% of the usual time for a table with no uncertainties."""
-    known = picks.uncertainty_ms[picks.is_good & (picks.uncertainty_ms > 0)]
-    usual = np.median(known) if len(known) else np.median(np.abs(picks.time_ms)) / 100
-    return max(float(usual), 1e-6)
+def _better_advances_ms(picks: Observations, layout: Layout, model: Model) -> np.ndarray | None:
+    """The shots' advances, where the model's own leave timing errors that the holes explain."""
+    shots = model.shots
+    if not shots.depth_m.any():
+        return None
+    usual_m = float(np.median(picks.rays.offset_m[picks.is_good]))
+    slowness = model.slowness(usual_m)
+    # Part of each station's delay is in the model's elevation term.
+    in_layers = np.diff(np.minimum(usual_m, model.knots_m))
+    height_m = np.nan_to_num(layout.places[:, 2] - model.mean_elevation_m)
+    delay_ms = model.stations.delay_ms + in_layers @ model.tilt * height_m
+    receivers = np.unique(layout.receiver)
+    ground = ground_delays(
+        layout.places[receivers], delay_ms[receivers], layout.places[shots.station]
+    )
+    holes = Holes(
+        depth_m=shots.depth_m,
+        uphole_ms=picks.rays.uphole_ms[layout.first_of_shot],
+        ground_ms=ground.value - np.median(ground.value),
+        shot_ms=delay_ms[shots.station] + shots.shift_ms - shots.advance_ms,
+    )
+    intercept_ms = float(model.usual_ms(np.array([usual_m]))[0]) - slowness * usual_m
+    advance_ms = fitted_advances_ms(holes, model.slowness(model.direct_m), slowness, intercept_ms)
+    gain_ms = unexplained_ms(holes, shots.advance_ms) - unexplained_ms(holes, advance_ms)
+    return advance_ms if gain_ms > _WORTH_REFITTING * np.median(model.misfits_ms) else None
 
 
-def _spreads(
-    picks: Observations, misfit_ms: np.ndarray, edges_m: np.ndarray, least_ms: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The middle offset of each bin, and the robust spread of the good picks' misfits in it."""
-    offset_m = picks.rays.offset_m[picks.is_good]
-    sizes_ms = np.abs(misfit_ms[picks.is_good])
-    bins = np.searchsorted(edges_m[1:-1], offset_m)
-    spreads_ms = np.array([np.median(sizes_ms[bins == each]) for each in np.unique(bins)])
-    # Far from the shot, a wide spread comes from picks on a later event, and must not excuse them.
-    far = slice(len(spreads_ms) // 2, None)
-    spreads_ms[far] = np.minimum(spreads_ms[far], 2 * np.median(spreads_ms))
-    centres_m = ((edges_m[1:] + edges_m[:-1]) / 2)[np.unique(bins)]
-    return centres_m, np.maximum(SPREAD_PER_MEDIAN * spreads_ms, least_ms / 2)
+def _roughness_ms(layout: Layout, delay_ms: np.ndarray) -> float:
+    """The RMS step in delay over one receiver spacing, taken as a random walk."""
+    pairs, distance_m = neighbour_pairs(layout.places)
+    mean_square = np.mean(np.diff(delay_ms[pairs]) ** 2)
+    return float(np.sqrt(mean_square * layout.spacing_m / distance_m.mean()))
 
 
 def _product(blocks: list[sparse.csr_array], solution: np.ndarray) -> np.ndarray:
@@ -179,23 +207,22 @@ def _step(
     """The change that minimises the weighted misfits and the priors. Columns are scaled to unit norm."""
     cuts = np.cumsum([block.shape[0] for block in blocks])[:-1]
     count = len(weights)
-
-    def transposed(matrices: list[sparse.csr_array], values: np.ndarray) -> np.ndarray:
-        parts = np.split(values.astype(np.float32), cuts)
-        return np.sum([each.T @ part for each, part in zip(matrices, parts, strict=True)], 0, float)
-
     norms = priors.power(2).sum(axis=0)
     for block, part in zip(blocks, np.split(weights**2, cuts), strict=True):
         norms += block.power(2).T @ part.astype(np.float32)
     scale = np.divide(1, np.sqrt(norms), out=np.zeros(len(norms)), where=norms > 0)
-    system = LinearOperator(
-        (count + priors.shape[0], len(scale)),
-        lambda x: np.concatenate([weights * _product(blocks, scale * x), priors @ (scale * x)]),
-        lambda y: scale * (transposed(blocks, weights * y[:count]) + priors.T @ y[count:]),
-        dtype=np.float64,
-    )
+
+    def forward(change: np.ndarray) -> np.ndarray:
+        change = scale * change
+        return np.concatenate([weights * _product(blocks, change), priors @ change])
+
+    def backward(rows: np.ndarray) -> np.ndarray:
+        parts = np.split((weights * rows[:count]).astype(np.float32), cuts)
+        products = [block.T @ part for block, part in zip(blocks, parts, strict=True)]
+        return scale * (np.sum(products, axis=0, dtype=float) + priors.T @ rows[count:])
+
+    shape = (count + priors.shape[0], len(scale))
+    system = LinearOperator(shape, forward, backward, dtype=np.float64)
     wanted = np.concatenate([weights * misfit_ms, -(priors @ solution)])
-    iterations = np.clip(
-        _WORK / sum(block.nnz for block in blocks), _FEWEST_ITERATIONS, _MOST_ITERATIONS
-    )
+    iterations = np.clip(_WORK / sum(block.nnz for block in blocks), *_ITERATIONS)
     return scale * lsmr(system, wanted, atol=1e-5, btol=1e-5, maxiter=int(iterations))[0]

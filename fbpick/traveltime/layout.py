@@ -30,7 +30,7 @@ class Layout(NamedTuple):
     grid: Grid
 
 
-def lay_out(rays: Rays, is_good: np.ndarray, is_one_refractor: bool) -> Layout:
+def lay_out(rays: Rays, is_good: np.ndarray) -> Layout:
     """Layers and knots crowd toward the source, where the traveltime curve bends most."""
     ends = np.concatenate([rays.source, rays.receiver])
     keys, firsts, station = np.unique(station_keys(ends), return_index=True, return_inverse=True)
@@ -39,35 +39,46 @@ def lay_out(rays: Rays, is_good: np.ndarray, is_one_refractor: bool) -> Layout:
     shot_keys, first_of_shot, shot = np.unique(
         rays.shot_keys, return_index=True, return_inverse=True
     )
-    receivers = places[np.unique(receiver), :2]
-    spacing_m = float(np.median(KDTree(receivers).query(receivers, [2])[0]))
+    spacing_m = station_spacing_m(places[np.unique(receiver)])
     far_m = max(float(np.quantile(rays.offset_m[is_good], 0.95)), spacing_m)
-    layers = 1 if is_one_refractor else int(np.clip(np.sqrt(far_m / spacing_m), 2, _MOST_LAYERS))
-    knots_m = np.append(far_m * (np.arange(layers) / layers) ** 1.8, np.inf)
+    layers = int(np.clip(np.sqrt(far_m / spacing_m), 2, _MOST_LAYERS))
     farthest_m = rays.offset_m.max()
-    bends = 1 if is_one_refractor else int(np.clip(farthest_m / spacing_m / 2, 3, _MOST_BENDS))
-    curve_m = farthest_m * (np.arange(bends + 1) / bends) ** 1.4
-    low = places[:, :2].min(axis=0)
+    bends = int(np.clip(farthest_m / spacing_m / 2, 3, _MOST_BENDS))
+    return Layout(
+        station_keys=keys,
+        places=places,
+        source=source,
+        receiver=receiver,
+        shot_keys=shot_keys,
+        shot=shot,
+        first_of_shot=first_of_shot,
+        spacing_m=spacing_m,
+        curve_offsets_m=farthest_m * (np.arange(bends + 1) / bends) ** 1.4,
+        knots_m=np.append(far_m * (np.arange(layers) / layers) ** 1.8, np.inf),
+        # A finer field would only copy the delays.
+        grid=grid_over(places, max(far_m / 12, 3 * spacing_m), points=1),
+    )
+
+
+def station_spacing_m(places: np.ndarray) -> float:
+    """The usual distance from a station to the nearest other."""
+    return float(np.median(KDTree(places[:, :2]).query(places[:, :2], [2])[0]))
+
+
+def grid_over(places: np.ndarray, cell_m: float, points: int) -> Grid:
+    """A grid that covers some places, with larger cells if it would have too many nodes."""
+    west, south = places[:, :2].min(axis=0)
     span_m = np.ptp(places[:, :2], axis=0)
-    # A finer field would only copy the delays.
-    cell_m = max(far_m / (3 if is_one_refractor else 12), 3 * spacing_m)
     while np.prod(span_m / cell_m + 2) > _MOST_NODES:
         cell_m *= 1.25
-    columns, rows = (int(count) for count in np.ceil(span_m / cell_m) + 1)
-    grid = Grid(float(low[0]), float(low[1]), cell_m, columns, rows, 3 if is_one_refractor else 1)
-    return Layout(
-        keys,
-        places,
-        source,
-        receiver,
-        shot_keys,
-        shot,
-        first_of_shot,
-        spacing_m,
-        curve_m,
-        knots_m,
-        grid,
-    )
+    columns, rows = np.ceil(span_m / cell_m) + 1
+    return Grid(float(west), float(south), float(cell_m), int(columns), int(rows), points)
+
+
+def long_axis(places: np.ndarray) -> np.ndarray:
+    """The unit vector in plan along which some places spread most; it points east, or else north."""
+    axis = np.linalg.eigh(np.cov(places[:, :2].T))[1][:, -1]
+    return axis * np.sign(axis[np.argmax(abs(axis))])
 
 
 def neighbour_pairs(places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,12 +1,13 @@
 """The fitted model, which predicts a time and an uncertainty for any source and receiver.
 
     t = curve(offset) + sum(length * field) + sum(length * tilt) (z_source + z_receiver)
-        + g (delay(source) + delay(receiver)) + uphole (1 - 2 g) + shift(shot)
+        + g (delay(source) + delay(receiver)) + (1 - g) uphole - g advance + shift(shot)
 
 The sums are over the layers that the ray crosses: see `slowness`. Each layer has its own `tilt`,
 since shallow refractors follow the topography and deep ones do not. `g` rises from 0 at the source
 to 1 at `direct_m`, since a direct wave has no delay. Delays belong to places on the ground, whichever
-end of the ray stands there, so the times are reciprocal. The shift is a shot's timing error.
+end of the ray stands there, so the times are reciprocal. The advance is what a buried shot gains
+(see `holes`), and the shift is a shot's timing error.
 """
 
 from dataclasses import dataclass
@@ -38,6 +39,23 @@ class Shots(NamedTuple):
     ffid: np.ndarray
     shift_ms: np.ndarray
     picks: np.ndarray
+    depth_m: np.ndarray
+    advance_ms: np.ndarray
+
+
+class Mended(NamedTuple):
+    """Stations whose stated elevations are wrong, in the order of their keys."""
+
+    keys: np.ndarray
+    elevation_m: np.ndarray
+
+    def applied(self, places: np.ndarray) -> np.ndarray:
+        """The places, with these stations at their right elevations."""
+        if not len(self.keys):
+            return places
+        index, is_mended = find_keys(self.keys, station_keys(places))
+        elevation_m = np.where(is_mended, self.elevation_m[index], places[:, 2])
+        return np.column_stack([places[:, :2], elevation_m])
 
 
 @dataclass(frozen=True)
@@ -58,37 +76,57 @@ class Model:
     roughness_ms: float  # RMS difference in delay between neighbouring stations
     misfit_offsets_m: np.ndarray  # with `misfits_ms`, the robust spread of picks about the model
     misfits_ms: np.ndarray
+    mended: tuple[Mended, Mended] | None = None  # sources and receivers
 
     def predict(self, rays: Rays) -> tuple[np.ndarray, np.ndarray]:
         """Times and their standard deviations, in ms; NaN for a ray whose ends are unknown."""
-        time_ms, uncertainty_ms = np.full((2, len(rays.offset_m)), np.nan)
+        time_ms = np.full(len(rays.offset_m), np.nan)
+        uncertainty_ms = time_ms.copy()
         is_known = rays.is_known
-        rays = rays if is_known.all() else rays.chosen(is_known)
+        if not is_known.all():
+            rays = rays.chosen(is_known)
+        if self.mended:
+            sources, receivers = self.mended
+            rays = rays._replace(
+                source=sources.applied(rays.source), receiver=receivers.applied(rays.receiver)
+            )
         share = delay_share(rays.offset_m, self.direct_m)
         path_ms = np.empty(len(rays.offset_m))
         path_times(ray_ends(rays), self.knots_m, self.grid, self.field, path_ms)
-        (source_ms, source_variance), (receiver_ms, receiver_variance) = map(
-            self.delays_at, (rays.source, rays.receiver)
-        )
+        source_ms, source_variance = self.delays_at(rays.source)
+        receiver_ms, receiver_variance = self.delays_at(rays.receiver)
         shot, is_fitted = find_keys(self.shots.keys, rays.shot_keys)
+        advance_ms = np.where(is_fitted, self.shots.advance_ms[shot], self._usual_advance_ms(rays))
         heights_m = heights(rays, self.mean_elevation_m)
+        usual_ms = self.usual_ms(rays.offset_m)
         time_ms[is_known] = (
-            self.usual_ms(rays.offset_m)
+            usual_ms
             + path_ms
-            + self.shots.shift_ms[shot] * is_fitted
-            + rays.uphole_ms * (1 - 2 * share)
+            + np.where(is_fitted, self.shots.shift_ms[shot], 0)
+            + hole_time_ms(rays.uphole_ms, advance_ms, share)
             + share * (source_ms + receiver_ms)
             + layer_lengths(rays.offset_m, self.knots_m) @ self.tilt * heights_m
         )
-        beyond_ms = (self.usual_ms(rays.offset_m) - self.usual_ms(self.misfit_offsets_m[-1:])).clip(
-            0
-        )
+        beyond_ms = (usual_ms - self.usual_ms(self.misfit_offsets_m[-1:])).clip(0)
         uncertainty_ms[is_known] = np.sqrt(
             np.interp(rays.offset_m, self.misfit_offsets_m, self.misfits_ms) ** 2
             + (source_variance + receiver_variance)
             + (_EXTRAPOLATION_ERROR * beyond_ms) ** 2
         )
         return time_ms, uncertainty_ms
+
+    def _usual_advance_ms(self, rays: Rays) -> np.ndarray:
+        """For a shot that was not fitted: the advance of those at its depth, or its uphole time."""
+        order = np.argsort(self.shots.depth_m)
+        by_depth_ms = np.interp(
+            rays.depth_m, self.shots.depth_m[order], self.shots.advance_ms[order]
+        )
+        return np.where(rays.depth_m > 0, by_depth_ms, rays.uphole_ms)
+
+    def slowness(self, offset_m: float) -> float:
+        """The slope of the usual curve in ms/m, over the half of an offset that lies beyond it."""
+        near_ms, far_ms = self.usual_ms(np.array([offset_m, 1.5 * offset_m]))
+        return float(max(far_ms - near_ms, 0) / max(0.5 * offset_m, 1e-9))
 
     def usual_ms(self, offset_m: np.ndarray) -> np.ndarray:
         """The survey's usual time at some offsets."""
@@ -120,6 +158,11 @@ def delay_share(offset_m: np.ndarray, direct_m: float) -> np.ndarray:
     return np.minimum(offset_m / direct_m, 1) if direct_m else np.ones(len(offset_m))
 
 
+def hole_time_ms(uphole_ms: np.ndarray, advance_ms: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """The equation's two terms for a buried shot. An uphole time is never under the advance."""
+    return (1 - share) * np.maximum(uphole_ms, advance_ms) - share * advance_ms
+
+
 def between_knots(offset_m: np.ndarray, knots_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The knot before each offset, and the share of the way to the next; over 1 past the last."""
     knot = (np.searchsorted(knots_m, offset_m) - 1).clip(0, len(knots_m) - 2)
@@ -133,8 +176,9 @@ def layer_lengths(offset_m: np.ndarray, knots_m: np.ndarray) -> np.ndarray:
 
 def heights(rays: Rays, mean_elevation_m: float) -> np.ndarray:
     """The summed heights of each ray's ends above the mean; 0 for an end of unknown elevation."""
-    source, receiver = (np.nan_to_num(end[:, 2] - mean_elevation_m) for end in rays[:2])
-    return source + receiver
+    source_m = np.nan_to_num(rays.source[:, 2] - mean_elevation_m)
+    receiver_m = np.nan_to_num(rays.receiver[:, 2] - mean_elevation_m)
+    return source_m + receiver_m
 
 
 def ray_ends(rays: Rays) -> np.ndarray:

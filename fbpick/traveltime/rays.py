@@ -11,8 +11,12 @@ from fbpick.traces.units import LONGEST_OFFSET_M, metres_from
 # The columns of a pick table or a batch that `rays_of` reads. Those of holes are optional.
 RAY_COLUMNS = (
     "ffid",
-    *("source_x", "source_y", "source_z"),
-    *("receiver_x", "receiver_y", "receiver_z"),
+    "source_x",
+    "source_y",
+    "source_z",
+    "receiver_x",
+    "receiver_y",
+    "receiver_z",
     "offset",
 )
 _KEY_STEP_M = 0.02
@@ -56,28 +60,36 @@ class Frame(NamedTuple):
 
 def rays_of(columns: Columns, frame: Frame) -> Rays:
     """The rays of a batch's headers, or of a block of a pick table."""
-    ends = []
-    for end in ("source", "receiver"):
-        x, y, z = (columns[f"{end}_{axis}"] * 1.0 for axis in "xyz")
-        if frame.coordinate_unit in ("auto", "length"):
-            x = x * frame.metres_per_unit
-            y = np.nan_to_num(y) * frame.metres_per_unit
-        else:
-            east, north = map(np.array, frame.origin)
-            x, y = metres_from(x, y, east, north, frame.coordinate_unit)
-        ends.append(np.column_stack([x, y, z * frame.metres_per_unit]))
     offset_m = np.abs(columns["offset"]) * frame.metres_per_unit
     depth, uphole_ms = (
         np.nan_to_num(columns.get(name, np.zeros(len(offset_m)))) for name in HOLE_COLUMNS
     )
-    ffid = np.nan_to_num(columns["ffid"]).astype(np.int64)
-    return Rays(ends[0], ends[1], offset_m, uphole_ms, ffid, depth * frame.metres_per_unit)
+    return Rays(
+        source=places_of(columns["source_x"], columns["source_y"], columns["source_z"], frame),
+        receiver=places_of(
+            columns["receiver_x"], columns["receiver_y"], columns["receiver_z"], frame
+        ),
+        offset_m=offset_m,
+        uphole_ms=uphole_ms,
+        ffid=np.nan_to_num(columns["ffid"]).astype(np.int64),
+        depth_m=depth * frame.metres_per_unit,
+    )
+
+
+def places_of(x: np.ndarray, y: np.ndarray, z: np.ndarray, frame: Frame) -> np.ndarray:
+    """`[station, 3]`: east, north and up in metres. A line needs no y."""
+    if frame.coordinate_unit in ("auto", "length"):
+        east_m = x * frame.metres_per_unit
+        north_m = np.nan_to_num(y) * frame.metres_per_unit
+    else:
+        longitude, latitude = map(np.array, frame.origin)
+        east_m, north_m = metres_from(x, y, longitude, latitude, frame.coordinate_unit)
+    return np.column_stack([east_m, north_m, z * frame.metres_per_unit])
 
 
 def station_keys(places: np.ndarray) -> np.ndarray:
     """Equal for places that are the same in plan."""
     # The odd shift keeps positions that were typed as round numbers off the edges of the steps.
-    steps = np.floor(np.nan_to_num(places[:, :2]).clip(-1e12, 1e12) / _KEY_STEP_M + 0.3183).astype(
-        np.int64
-    )
+    plan_m = np.nan_to_num(places[:, :2]).clip(-1e12, 1e12)
+    steps = np.floor(plan_m / _KEY_STEP_M + 0.3183).astype(np.int64)
     return steps[:, 0] * _MIXERS[0] + steps[:, 1] * _MIXERS[1]

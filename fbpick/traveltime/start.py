@@ -5,6 +5,7 @@ from scipy.optimize import nnls
 
 from fbpick.traveltime.layout import Layout
 from fbpick.traveltime.sample import Observations
+from fbpick.traveltime.spread import group_quantiles
 
 _MOST_BINS = 80
 _ROUNDS = 8
@@ -18,13 +19,13 @@ def first_curve(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The times at the layout's `curve_offsets_m`, and each shot's shift."""
     offset_m = picks.rays.offset_m
-    time_ms = picks.time_ms + picks.rays.uphole_ms
+    time_ms = picks.time_ms
     count = min(len(offset_m) // 5, _MOST_BINS)
     knots_m = layout.curve_offsets_m
     good = picks.is_good
     edges_m = np.quantile(offset_m, np.linspace(0, 1, count + 1)[1:-1] ** 1.2)
     bins = np.searchsorted(edges_m, offset_m)
-    sizes = np.bincount(bins, np.where(good, 1, 0.3), count)
+    sizes = np.bincount(bins, picks.trust, count)
     middles_m = group_quantiles(bins, offset_m, count)[sizes > 0]
     curve_ms = np.zeros(len(knots_m))
     shift_ms = np.zeros(len(layout.shot_keys))
@@ -61,18 +62,6 @@ def _concave_curve(
     for _ in range(_ROUNDS):
         found = nnls(system * weights[:, None], time_ms * weights, maxiter=100 * len(knots_m))[0]
         misfit_ms = time_ms - system @ found
-        weights = np.sqrt(sizes / np.maximum(misfit_ms * _LATE_DISCOUNT, -misfit_ms).clip(least_ms))
+        cost_ms = np.where(misfit_ms > 0, misfit_ms * _LATE_DISCOUNT, -misfit_ms)
+        weights = np.sqrt(sizes / cost_ms.clip(least_ms))
     return terms(knots_m) @ found
-
-
-def group_quantiles(
-    groups: np.ndarray, values: np.ndarray, count: int, share: float = 0.5
-) -> np.ndarray:
-    """A quantile of each of `count` groups, by default the median; NaN for an empty group."""
-    sizes = np.bincount(groups, minlength=count)
-    order = np.argsort(values)
-    ordered = np.append(values[order[np.argsort(groups[order], kind="stable")]], np.nan)
-    at = np.cumsum(sizes) - sizes + share * np.maximum(sizes - 1, 0)
-    return np.where(
-        sizes, (ordered[np.floor(at).astype(int)] + ordered[np.ceil(at).astype(int)]) / 2, np.nan
-    )

@@ -1,3 +1,4 @@
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -39,7 +40,7 @@ def statics(path, order=">", start=3600):
     ],
 )
 def test_statics_are_rounded_under_the_time_scalar_and_nothing_else_changes(order, scalar, wanted):
-    source = write_segy("in.sgy", TRACES, WORDS | {215: scalar}, order)
+    source = write_segy("in.sgy", TRACES, WORDS | {215: scalar}, order, binary={3501: ("B", 1)})
     before = np.fromfile(source, np.uint8)
     apply(source, "-o", "out.sgy")
     assert statics("out.sgy", order) == wanted
@@ -101,3 +102,21 @@ def test_side_geometry_comes_from_the_surveys_record_which_outlives_statics():
     fbpick("restore", source)
     assert statics(source) == [[0] * 8] * 2
     assert Path("in.sgy.run.toml").exists()
+
+
+@pytest.mark.parametrize("junk", [100, -100])
+def test_revision_0_has_no_time_scalar(junk):
+    apply(write_segy("in.sgy", TRACES, WORDS | {215: junk}), "-o", "out.sgy")
+    assert statics("out.sgy") == WHOLE_MS
+
+
+def test_a_table_with_a_row_for_each_trace_takes_linear_memory():
+    header, rows = TABLE.split("\n", 1)
+    source = write_segy("in.sgy", TRACES, WORDS)
+    apply(source, "-o", "first.sgy")  # so that imports are not counted
+    tracemalloc.start()
+    apply(source, "-o", "out.sgy", text=f"{header}\n{rows * 3000}")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert statics("out.sgy") == WHOLE_MS
+    assert peak < 100e6  # all pairs of equal rows would take 430 MB

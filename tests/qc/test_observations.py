@@ -20,6 +20,14 @@ def test_lengths_become_metres_and_only_measured_picks_have_times():
     assert picks.is_good.tolist() == [True, False, False]
 
 
+def test_confidence_is_read_where_the_table_has_it():
+    (picks,) = read_observations([table("old.csv", "0,0,0,100,0,10,good\n1,0,0,9,0,9,doubtful\n")])
+    assert picks.trust.tolist() == [1, 0.3]
+    Path("new.csv").write_text("trace,time_ms,status,confidence\n0,10,good,0.9\n1,20,doubtful,\n")
+    (picks,) = read_observations([open_picks(Path("new.csv"), load_config())])
+    assert picks.trust.tolist() == [0.9, 0.3]
+
+
 def test_angular_tables_share_one_map():
     first, second = read_observations(
         [

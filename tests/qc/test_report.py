@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
+from benchmarks.near_surface import Ground, shoot
 from benchmarks.references import simulated
-from fbpick.qc.residuals import group_medians
+from benchmarks.statics import pick_columns
+from fbpick.traveltime.spread import group_medians
 from tests.browser import BROWSER, browser_command
 from tests.support import SHARED, fbpick, needs_shared, read_table
 
@@ -68,6 +70,82 @@ def test_a_shift_smaller_than_the_statics_is_found(late_ms):
     shifts = {row["ffid"]: row["shift_ms"] for row in found["timing_errors"]}
     assert shifts == pytest.approx({9: late_ms} if late_ms else {}, abs=2)
     assert found["geometry_errors"] == []
+
+
+def write_columns(columns):
+    rows = zip(*columns.values(), strict=True)
+    lines = [",".join([*columns, "status"]), *(",".join([*map(str, row), "good"]) for row in rows)]
+    Path("p.csv").write_text("\n".join(lines))
+    return "p.csv"
+
+
+@pytest.mark.parametrize("has_upholes", [True, False])
+@pytest.mark.parametrize("depths_m", [(30,), (8, 8, 30, 8, 8), (0, 5, 10, 15, 20, 25, 30)])
+def test_among_deep_shots_only_a_late_one_is_mistimed(depths_m, has_upholes):
+    columns = pick_columns(shoot(Ground(), depths_m, has_upholes, stations=100))
+    columns["time_ms"][columns["ffid"] == 13] += 10
+    found = findings(write_columns(columns))
+    assert (found["mistimed_shots"], found["geometry_errors"]) == ([13], [])
+
+
+def hammer_columns(source_x, depth_m):
+    """A spread of 24 geophones, over rock at a depth that depends on x."""
+    shot, channel = np.divmod(np.arange(24 * len(source_x)), 24)
+    source = np.array(source_x, float)[shot]
+    x = 2.0 * channel
+    offset = np.abs(x - source)
+    time_ms = np.minimum(2 * offset, offset / 2 + 1.94 * (depth_m(source) + depth_m(x)))
+    time_ms += np.random.default_rng(0).normal(0, 0.1, len(x))
+    return {
+        "ffid": shot + 1,
+        "channel": channel + 1,
+        "source_x": source,
+        "receiver_x": x,
+        "time_ms": time_ms,
+    }
+
+
+def test_a_shot_off_the_end_over_a_dip_is_not_mistimed():
+    columns = hammer_columns([-20, -2, 23, 48, 66], lambda x: 5 + x / 12)
+    assert findings(write_columns(columns))["verdict"] == "sound"
+    columns["time_ms"][columns["ffid"] == 3] += 10
+    assert findings(write_columns(columns))["mistimed_shots"] == [3]
+
+
+def test_a_cable_laid_backwards_is_named():
+    columns = hammer_columns([-2, 10, 23, 36, 48], lambda x: 4 + x / 30)
+    columns["receiver_x"] = 46 - columns["receiver_x"]
+    found = findings(write_columns(columns))
+    assert [(run["first_channel"], run["last_channel"]) for run in found["reversed_cables"]] == [
+        (1, 24)
+    ]
+    assert "reverse order" in found["attention"][0]
+
+
+@pytest.mark.parametrize(("confidence", "verdict"), [(0.95, "sound"), (0.4, "needs attention")])
+def test_the_report_counts_on_the_picks_confidence(confidence, verdict):
+    assert findings(write_line())["expected_wrong_good"] is None
+    header, *rows = Path("p.csv").read_text().splitlines()
+    Path("p.csv").write_text(
+        "\n".join([f"{header},confidence", *(f"{row},{confidence}" for row in rows)])
+    )
+    found = findings("p.csv", "-o", "r.html")
+    assert found["expected_wrong_good"] == pytest.approx(len(rows) * (1 - confidence), abs=0.1)
+    assert (
+        f"about {len(rows) * (1 - confidence):.0f} of the good picks" in Path("r.html").read_text()
+    )
+    assert found["verdict"] == verdict
+    assert ("--guide" in " ".join(found["attention"])) == (confidence < 0.5)
+
+
+def test_wrong_elevations_are_named():
+    columns = pick_columns(shoot(Ground(), stations=60))
+    columns["receiver_z"][columns["receiver_x"] == 300] = 0
+    columns["source_z"] += 47
+    found = findings(write_columns(columns))
+    assert [(row["x"], row["z"]) for row in found["elevation_errors"]] == [(300, 0)]
+    assert found["source_datum_gap"] == pytest.approx(47, abs=0.2)
+    assert (found["verdict"], found["mistimed_shots"]) == ("needs attention", [])
 
 
 def test_offsets_alone_show_a_mistimed_shot():

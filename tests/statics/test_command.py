@@ -11,7 +11,7 @@ import segyio
 from benchmarks import near_surface as earth
 from benchmarks.statics import pick_columns
 from fbpick.examples import synthetic
-from tests.support import fbpick
+from tests.support import SHARED, fbpick, needs_shared
 
 GIVEN = {"datum": 200.0, "weathering-velocity": 800.0, "replacement-velocity": 2300.0}
 FOOT_M = 0.3048
@@ -45,7 +45,7 @@ def test_split_tables_in_feet_give_the_true_statics(columns):
     table, summary = solve(*paths, *options, unit_m=FOOT_M)
     assert ",".join(table.dtype.names) == (
         "kind,ffid,x,y,z,delay_ms,thickness,refractor_velocity,static_ms,uncertainty_ms,picks,"
-        "uphole_ms,shift_ms"
+        "uphole_ms,shift_ms,weathering_velocity"
     )
     assert table["x"].tolist() == [*feet["source_x"][::90], *feet["receiver_x"][:90]]
     places = np.column_stack([table["x"], table["y"]]) * FOOT_M
@@ -122,3 +122,93 @@ def test_the_demo_finds_its_own_earth_and_its_statics_reach_the_headers():
     assert written_ms == pytest.approx(
         synthetic.receiver_statics_ms(synthetic.Design(), 200), abs=3
     )
+
+
+def test_two_layers_add_columns_and_one_layer_says_that_there_is_another():
+    write(pick_columns(earth.shoot(earth.TWO_LAYERS, stations=100, reach_m=700)))
+    assert "give --layers 2" in fbpick("statics", "picks.csv").stderr
+    table, summary = solve("picks.csv", "--layers", 2, "--plot", "line.svg")
+    assert table.dtype.names[-3:] == ("weathering_velocity", "thickness_2", "refractor_velocity_2")
+    assert np.median(table["refractor_velocity_2"]) == pytest.approx(3300, rel=0.05)
+    assert (len(summary["layers"]), summary["other_refractors"]) == (2, [])
+    assert "layer 2" in Path("line.svg").read_text()
+    assert (
+        "fewer --layers"
+        in fbpick("statics", "picks.csv", "--layers=3", "--overwrite", status=1).stderr
+    )
+
+
+@pytest.mark.parametrize("blank", ["sources", "stations"])
+def test_blank_elevations_are_interpolated_and_named(blank):
+    columns = pick_columns(earth.shoot(earth.Ground(), stations=100))
+    true, _ = solve(write(columns))
+    if blank == "sources":
+        columns["source_z"][:] = 0
+    else:
+        columns["source_z"][columns["ffid"] == 7] = 0
+        columns["receiver_z"][columns["receiver_x"] == 500] = 0
+    table, summary = solve(write(columns))
+    assert table["static_ms"] == pytest.approx(true["static_ms"], abs=0.2)
+    assert table["z"] == pytest.approx(true["z"], abs=0.3)
+    for words in ["from the receivers'"] if blank == "sources" else ["FFID 7", "x 500, y 0"]:
+        assert words in " ".join(summary["warnings"])
+
+
+def test_sources_on_another_datum_get_a_warning_and_a_large_uncertainty(columns):
+    columns["source_z"] += 47
+    table, summary = solve(write(columns))
+    assert "another datum" in " ".join(summary["warnings"])
+    assert table["uncertainty_ms"][:20].min() > 47 / 2.3 - 1
+
+
+def test_a_cable_laid_backwards_is_refused():
+    columns = pick_columns(earth.shoot(earth.Ground(), stations=24))
+    columns["receiver_x"] = 230 - columns["receiver_x"]
+    assert "laid backwards" in fbpick("statics", write(columns), status=1).stderr
+
+
+@pytest.mark.parametrize(
+    ("header", "length_m", "speed_m"),
+    [
+        ("x,velocity", 1, 1),
+        ("X;Velocity (ft/s)", 1, FOOT_M),
+        ("x,velocity\nft,ft/s", FOOT_M, FOOT_M),
+    ],
+)
+def test_a_table_of_weathering_velocities(header, length_m, speed_m):
+    ground = earth.Ground(weathering_swing=0.25)
+    write(pick_columns(earth.shoot(ground, stations=100)))
+    x = np.arange(0, 1001.0, 200)
+    velocity = 1e3 / ground.slownesses(np.column_stack([x, 0 * x]))[:, 0]
+    rows = [
+        f"{a / length_m:.2f}{header[1]}{b / speed_m:.0f}" for a, b in zip(x, velocity, strict=True)
+    ]
+    Path("v.csv").write_text("\n".join([header, *rows]))
+    assert "(a table)" in fbpick("statics", "picks.csv", "--weathering-velocity", "v.csv").stderr
+    table = np.genfromtxt("statics.csv", delimiter=",", names=True)
+    assert table["weathering_velocity"] == pytest.approx(np.interp(table["x"], x, velocity), abs=1)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("x,velocity\n0,0.6", "line 2 has a velocity outside"),
+        ("x,y,velocity\n0,0,600\n,5,600", "line 3 has no position"),
+        ("x,velocity\n500000,600", "near the survey"),
+        ("x,speed\n0,600", "no header row"),
+    ],
+)
+def test_a_wrong_table_of_velocities_is_refused(columns, text, cause):
+    Path("v.csv").write_text(text)
+    said = fbpick("statics", write(columns), "--weathering-velocity", "v.csv", status=1).stderr
+    assert "v.csv" in said
+    assert cause in said
+
+
+@needs_shared
+def test_the_deep_shots_of_east_texas():
+    fbpick("run", SHARED / "field/east-texas-2d/survey.sgy", "-o", "p.csv", "--passes", 2)
+    summary = json.loads(fbpick("statics", "p.csv", "--json").stdout)
+    assert summary["misfit_ms"] < 4
+    assert summary["uphole_misfit_ms"] < 4
+    assert summary["mistimed_shots"] == []

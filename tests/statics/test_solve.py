@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks import near_surface as earth
-from fbpick.statics.solve import Choices, NeedsVelocityError, solve_statics
+from fbpick.statics.offsets import NeedsVelocityError
+from fbpick.statics.solve import Choices, solve_statics
 from fbpick.traveltime.fit import CannotFitError
 
 GIVEN = Choices(earth.DATUM_M, earth.WEATHERING_M_S, earth.REPLACEMENT_M_S)

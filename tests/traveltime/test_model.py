@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.near_surface import Ground, shoot
 from fbpick.traveltime import sample as sampling
 from fbpick.traveltime.fit import CannotFitError, fit_model
 from fbpick.traveltime.rays import Frame, Rays, rays_of
@@ -120,3 +121,33 @@ def test_path_terms_equal_the_formula():
     path_lengths(ends, knots, grid, starts, nodes, lengths := np.zeros(960, np.float32))
     matrix = sparse.csr_array((lengths[: starts[-1]], nodes[: starts[-1]], starts), (20, 50))
     np.testing.assert_allclose(matrix @ field.ravel(), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("has_upholes", [True, False])
+def test_buried_shots_have_no_timing_errors(has_upholes):
+    picks = shoot(Ground(), (0, 5, 10, 15, 20, 25, 30), has_upholes, stations=100)
+    model = fit_model(picks)
+    assert np.abs(model.shots.shift_ms).max() < 1
+    # A shot that was not fitted is predicted from its hole.
+    time_ms = model.predict(picks.rays._replace(ffid=picks.rays.ffid + 99))[0]
+    assert np.median(np.abs(time_ms - picks.time_ms)) < 1
+
+
+def test_a_blank_elevation_does_not_move_the_times():
+    picks = shoot(Ground(), stations=100)
+    true_ms = fit_model(picks).predict(picks.rays)[0]
+    picks.rays.receiver[picks.rays.receiver[:, 0] == 500, 2] = 0
+    np.testing.assert_allclose(fit_model(picks).predict(picks.rays)[0], true_ms, atol=0.2)
+
+
+def test_picks_count_by_their_confidence():
+    picks, true_ms = survey()
+    is_biased = np.random.default_rng(1).random(len(true_ms)) < 0.4
+    picks.time_ms[is_biased] += 3
+
+    def errors_ms(confidence):
+        return fit_model(picks._replace(confidence=confidence)).predict(picks.rays)[0] - true_ms
+
+    plain_ms = errors_ms(None)
+    np.testing.assert_array_equal(errors_ms(np.full(len(true_ms), np.nan)), plain_ms)
+    assert abs(errors_ms(np.where(is_biased, 0.05, 0.99)).mean()) < plain_ms.mean() / 3

@@ -13,6 +13,18 @@ from fbpick.errors import ConfigError
 _VELOCITY = options.Number(10, 50_000)  # the floor refuses km/s
 
 
+class _VelocityOrTable(click.ParamType):
+    name = "number|table"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> float | Path:
+        try:
+            float(value)
+        except ValueError:
+            if Path(value).suffix[1:].isalpha() or Path(value).is_file():
+                return Path(value)
+        return _VELOCITY.convert(value, param, ctx)
+
+
 @click.command(short_help="Compute refraction statics from picks.")
 @click.argument("picks", nargs=-1, required=True, type=options.PATH)
 @click.option(
@@ -25,16 +37,26 @@ _VELOCITY = options.Number(10, 50_000)  # the floor refuses km/s
 )
 @click.option(
     "--weathering-velocity",
-    type=_VELOCITY,
-    help="[default: from uphole times, or else the direct arrival]",
+    type=_VelocityOrTable(),
+    help="One velocity, or a table with x, y and velocity.  [default: from uphole times and the "
+    "direct arrival]",
 )
-@click.option("--replacement-velocity", type=_VELOCITY, help="[default: the refractor's median]")
+@click.option(
+    "--replacement-velocity", type=_VELOCITY, help="[default: the last refractor's median]"
+)
+@click.option(
+    "--layers",
+    type=click.IntRange(1, 3),
+    default=1,
+    show_default=True,
+    help="How many layers to replace, each found from the refractor at its base.",
+)
 @click.option(
     "--offsets",
     type=options.Number(0, 1e7),
     nargs=2,
     metavar="NEAR FAR",
-    help="The offsets of the first refractor.  [default: from the picks]",
+    help="The offsets that the refractors span.  [default: from the picks]",
 )
 @click.option(
     "--plot",
@@ -49,8 +71,9 @@ def statics(
     picks: tuple[Path, ...],
     output: Path,
     datum: float | None,
-    weathering_velocity: float | None,
+    weathering_velocity: float | Path | None,
     replacement_velocity: float | None,
+    layers: int,
     offsets: tuple[float, float] | None,
     plot: Path | None,
     surveys: tuple[Path, ...],
@@ -77,13 +100,19 @@ def statics(
         raise ConfigError("--offsets: give the nearer offset first, and then a farther one.")
     if surveys and not (plot and len(surveys) == len(picks)):
         raise ConfigError("--survey is for --plot. Give --plot, and one --survey for each table.")
-    claim(output, overwrite, *picks, *surveys, suffixes=(".csv",))
+    inputs = [*picks, *surveys]
+    weathering_table = None
+    if isinstance(weathering_velocity, Path):
+        weathering_table = weathering_velocity
+        weathering_velocity = None
+        inputs.append(weathering_table)
+    claim(output, overwrite, *inputs, suffixes=(".csv",))
     if plot:
         from fbpick.qc.style import PICTURE_SUFFIXES, save_figures
         from fbpick.review.find import open_picked
         from fbpick.statics.picture import statics_figure
 
-        claim(plot, overwrite, *picks, *surveys, suffixes=PICTURE_SUFFIXES)
+        claim(plot, overwrite, *inputs, suffixes=PICTURE_SUFFIXES)
     tables = [open_table(path, config_source, assignments) for path in picks]
     for table in tables:
         warn_of_guessed_units(table)
@@ -91,11 +120,17 @@ def statics(
         surveys = picks
     opened = [open_picked(path, table) for path, table in zip(surveys, tables, strict=False)]
     unit_m = tables[0].metres_per_unit
-    datum_m, weathering_m_s, replacement_m_s = (
-        value and value * unit_m for value in (datum, weathering_velocity, replacement_velocity)
+
+    def in_metres(value: float | None) -> float | None:
+        return None if value is None else value * unit_m
+
+    given = Choices(
+        datum_m=in_metres(datum),
+        weathering_m_s=in_metres(weathering_velocity),
+        replacement_m_s=in_metres(replacement_velocity),
+        offsets_m=(offsets[0] * unit_m, offsets[1] * unit_m) if offsets else None,
     )
-    offsets_m = (offsets[0] * unit_m, offsets[1] * unit_m) if offsets else None
-    solved = statics_of(tables, Choices(datum_m, weathering_m_s, replacement_m_s, offsets_m))
+    solved = statics_of(tables, given, layers=layers, weathering_table=weathering_table)
     summary = summarise(solved, tables)
     columns = statics_columns(solved, tables)
     with atomic_path(output) as working:  # a picture that fails leaves no table either
@@ -125,18 +160,39 @@ def describe_statics(summary: dict[str, Any], table: Path, picture: Path | None)
                 f"{counted(stations['count'], noun)}: statics {static['min']:.1f} to "
                 f"{static['max']:.1f} ms, median uncertainty {stations['uncertainty_ms']['median']:.1f} ms"
             )
-    thickness, velocity = (summary["receivers"][key] for key in ("thickness", "refractor_velocity"))
-    lines += [
-        f"Weathering {thickness['min']:.1f} to {thickness['max']:.1f} {unit} thick, over a "
-        f"refractor of {velocity['min']:.0f} to {velocity['max']:.0f} {unit}/s",
-        f"Misfit: {summary['misfit_ms']:.1f} ms, of {counted(summary['picks'], 'good pick')}",
-    ]
+    weathering = summary["receivers"]["weathering_velocity"]
+    if weathering["max"] > 1.05 * weathering["min"]:
+        lines.append(
+            f"The weathering velocity varies from {weathering['min']:.0f} to "
+            f"{weathering['max']:.0f} {unit}/s"
+        )
+    for number, layer in enumerate(summary["layers"], 1):
+        name = "Weathering" if number == 1 else f"Layer {number}"
+        thickness = layer["thickness"]
+        velocity = layer["refractor_velocity"]
+        lines.append(
+            f"{name} {thickness['min']:.1f} to {thickness['max']:.1f} {unit} thick, over a "
+            f"refractor of {velocity['min']:.0f} to {velocity['max']:.0f} {unit}/s"
+        )
+    lines.append(
+        f"Misfit: {summary['misfit_ms']:.1f} ms, of {counted(summary['picks'], 'good pick')}"
+    )
+    if summary["uphole_misfit_ms"] is not None:
+        lines.append(f"Uphole times lie {summary['uphole_misfit_ms']:.1f} ms from the model's")
+    if summary["other_refractors"] and len(summary["layers"]) < 3:
+        other = summary["other_refractors"][0]
+        lines.append(
+            f"The picks show another refractor, of {other['velocity']} {unit}/s from "
+            f"{other['min_offset']:.0f} {unit}. To solve for it too, give "
+            f"--layers {len(summary['layers']) + 1}"
+        )
     if scatter := summary["scatter_ms"]:
         lines.append(
             f"First breaks lie {scatter['before']:.1f} ms from a straight line before statics, and "
             f"{scatter['after']:.1f} ms after"
         )
     lines += [f"Warning: {text}" for text in summary["warnings"]]
-    return "\n".join(
-        [*lines, f"The statics: {table}", *[f"Their picture: {picture}"] * bool(picture)]
-    )
+    lines.append(f"The statics: {table}")
+    if picture:
+        lines.append(f"Their picture: {picture}")
+    return "\n".join(lines)

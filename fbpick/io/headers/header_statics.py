@@ -4,8 +4,8 @@ import numpy as np
 
 from fbpick.config.schema import Input
 from fbpick.errors import OutputError
-from fbpick.io.geometry.geometry import header_time_ms
 from fbpick.io.layout import Layout, word_column
+from fbpick.io.segy.times import scaled_time_ms
 from fbpick.traces.segy_fields import Word
 
 STATIC_WORDS = {"source": Word(99, "int16"), "receiver": Word(101, "int16")}
@@ -14,9 +14,9 @@ _LIMITS = np.iinfo(np.int16)
 
 
 def steps_ms(headers: np.ndarray, layout: Layout, settings: Input) -> np.ndarray:
-    """What one count of each trace's static words is worth."""
+    """What one count of each trace's static words is worth: 1 ms where there is no time scalar."""
     scalar = word_column(headers, settings.words()["time_scalar"], layout.byte_order)
-    return header_time_ms(np.ones(len(headers)), scalar.astype(np.int64), layout)
+    return scaled_time_ms(np.ones(len(headers)), scalar.astype(np.int64), layout, settings)
 
 
 def static_counts(

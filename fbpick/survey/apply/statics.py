@@ -108,16 +108,15 @@ def _count_unknown(
     word = STATIC_WORDS[finder.kind]
     if not finder.fits(survey.traces):
         raise request.other_survey(
-            f"the survey has only {finder.is_used.sum():,} of its {len(finder.is_used):,} {kind}s",
+            f"the survey has only {finder.is_used.sum():,} of its {finder.count:,} {kind}s",
             GEOMETRY_REMEDY,
         )
     count, first = database.row(f"SELECT count(*), min(trace) FROM statics WHERE {kind} IS NULL")
     if count:
         logger.warning(
-            "%s: it has no %s static for %s of the %s traces, the first being trace %s. Their "
-            "bytes %d-%d are left as they are.",
-            *(request.table, kind, f"{count:,}", f"{survey.traces:,}", f"{first:,}"),
-            *(word.byte, word.byte + 1),
+            f"{request.table}: it has no {kind} static for {count:,} of the {survey.traces:,} "
+            f"traces, the first being trace {first:,}. Their bytes {word.byte}-{word.byte + 1} are "
+            "left as they are."
         )
     return int(count)
 

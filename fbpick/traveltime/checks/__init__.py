@@ -1,0 +1,1 @@
+"""Finds what is wrong with a survey: elevations, the order of channels, and the timing of shots."""
