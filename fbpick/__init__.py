@@ -7,7 +7,7 @@ from fbpick.errors import ConfigError, FbpickError, InputError, OutputError
 from fbpick.version import __version__
 
 if TYPE_CHECKING:
-    from fbpick.api import Table, apply_table, pick, read_gathers, read_picks, run
+    from fbpick.api import Table, apply_table, compute_statics, pick, read_gathers, read_picks, run
     from fbpick.config.load import load_config
     from fbpick.config.schema import Config
     from fbpick.gather import Gather
@@ -26,6 +26,7 @@ __all__ = [
     "Table",
     "__version__",
     "apply_table",
+    "compute_statics",
     "load_config",
     "pick",
     "read_gathers",
@@ -41,6 +42,7 @@ _HOMES = {
     "Summary": "survey.summary",
     "Table": "api",
     "apply_table": "api",
+    "compute_statics": "api",
     "load_config": "config.load",
     "pick": "api",
     "read_gathers": "api",

@@ -5,10 +5,11 @@ import os
 import zlib
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -30,6 +31,7 @@ from fbpick.traces.batch import Batch, decoded_rows
 if TYPE_CHECKING:
     from fbpick.survey.apply.picks import AppliedPicks
     from fbpick.survey.apply.statics import AppliedStatics
+    from fbpick.tables.pick_table import PickTable
 
 logger = logging.getLogger("fbpick")
 
@@ -39,10 +41,14 @@ _CHECKSUM_TRACES = 2048
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`columns` has an array of shape (rows,) for each name. Lengths are in `length_unit`."""
+    """`columns` has an array of shape (rows,) for each name. Lengths are in `length_unit`.
+
+    For statics, `summary` is what `fbpick statics --json` prints.
+    """
 
     columns: dict[str, np.ndarray]
     length_unit: str
+    summary: dict[str, Any] = field(default_factory=dict)
 
 
 def read_gathers(path: PathLike, config: Config | PathLike | None = None) -> Iterator[Gather]:
@@ -156,8 +162,7 @@ def run(
         raise ConfigError(f"threads cannot be {threads!r}. Give a whole number from 1.")
     if passes not in (1, 2):
         raise ConfigError(f"passes cannot be {passes!r}. Give 1 or 2.")
-    priors = [prior] if isinstance(prior, str | os.PathLike) else prior or ()
-    options = RunOptions(overwrite, resume, threads, passes=passes, prior=[*map(Path, priors)])
+    options = RunOptions(overwrite, resume, threads, passes=passes, prior=_paths(prior or ()))
     if guide is not None:
         if not isinstance(guide, str | os.PathLike):
             raise ConfigError(f"guide is a {type(guide).__name__}. Give the path of a pick table.")
@@ -188,11 +193,93 @@ def read_picks(path: PathLike, *, config: Config | PathLike | None = None) -> Ta
         The columns of a run's table. Times are in ms. A number that the file lacks is NaN, and so
         `trace`, `ffid` and `channel` are integers only where every row has them.
     """
-    from fbpick.tables.opening import open_table, warn_of_guessed_units
-
-    table = open_table(Path(path), given_changes(as_config(config)))
-    warn_of_guessed_units(table)
+    table = _opened(Path(path), config)
     return Table(table.whole(), table.config.input.length_unit.replace("auto", "m"))
+
+
+def compute_statics(
+    picks: PathLike | Iterable[PathLike],
+    output: PathLike | None = None,
+    *,
+    datum: float | None = None,
+    weathering_velocity: float | PathLike | None = None,
+    replacement_velocity: float | None = None,
+    layers: int = 1,
+    offsets: tuple[float, float] | None = None,
+    config: Config | PathLike | None = None,
+    overwrite: bool = False,
+) -> Table:
+    """Compute a refraction static for each source and receiver, as `fbpick statics` does.
+
+    Lengths are in the survey's unit, and velocities in that unit per second. A value that is not
+    given comes from the picks.
+
+    Parameters
+    ----------
+    picks
+        A table of picks, or several that are one survey.
+    output
+        A .csv file for the table, as `apply_table` takes it. By default nothing is written.
+    datum
+        The datum's elevation.
+    weathering_velocity
+        One velocity, or a table with x, y and velocity.
+    replacement_velocity
+        The velocity from the base of the replaced layers to the datum.
+    layers
+        How many layers to replace.
+    offsets
+        The nearest and the farthest offset that the refractors span.
+    config
+        Settings that change those of the run records, where they are not the defaults.
+    overwrite
+        Replace an existing output.
+
+    Returns
+    -------
+    Table
+        A row for each source, then for each receiver. `static_ms` is added to a trace's times.
+    """
+    from fbpick.io.atomic import atomic_path, claim
+    from fbpick.statics.result import statics_columns, statics_of, summarise
+    from fbpick.statics.solve import Choices
+    from fbpick.tables.statics_table import write_statics
+
+    paths = _paths(picks)
+    if not paths:
+        raise ConfigError("picks is empty. Give the path of a pick table.")
+    weathering_table = None
+    if isinstance(weathering_velocity, str | os.PathLike):
+        weathering_table = Path(weathering_velocity)
+        weathering_velocity = None
+    _check_range("datum", datum, -100_000, 100_000)
+    _check_range("weathering_velocity", weathering_velocity, 10, 50_000)
+    _check_range("replacement_velocity", replacement_velocity, 10, 50_000)
+    if offsets is not None and not (len(offsets) == 2 and 0 <= offsets[0] < offsets[1] < np.inf):
+        raise ConfigError(f"offsets cannot be {offsets!r}. Give a near offset, and a farther one.")
+    if output is not None:
+        claim(Path(output), overwrite, *paths, weathering_table, suffixes=(".csv",))
+    tables = [_opened(path, config) for path in paths]
+    unit_m = tables[0].metres_per_unit
+
+    def metric(value: float | None) -> float | None:
+        return None if value is None else value * unit_m
+
+    given = Choices(
+        datum_m=metric(datum),
+        weathering_m_s=metric(weathering_velocity),
+        replacement_m_s=metric(replacement_velocity),
+        offsets_m=None if offsets is None else (offsets[0] * unit_m, offsets[1] * unit_m),
+    )
+    solved = statics_of(tables, given, layers=layers, weathering_table=weathering_table)
+    summary = summarise(solved, tables)
+    for warning in summary["warnings"]:
+        logger.warning("%s", warning)
+    columns = statics_columns(solved, tables)
+    if output is not None:
+        with atomic_path(Path(output)) as working:
+            write_statics(columns, working)
+    return Table(columns, summary["length_unit"], summary)
 
 
 def apply_table(
@@ -244,6 +331,23 @@ def apply_table(
         changes=changes,
     )
     return apply_request(request)
+
+
+def _paths(given: PathLike | Iterable[PathLike]) -> list[Path]:
+    return [Path(given)] if isinstance(given, str | os.PathLike) else [Path(each) for each in given]
+
+
+def _check_range(name: str, value: float | None, low: float, high: float) -> None:
+    if value is not None and not (isinstance(value, Real) and low <= value <= high):
+        raise ConfigError(f"{name} cannot be {value!r}. Give a number from {low:,} to {high:,}.")
+
+
+def _opened(path: Path, config: Config | PathLike | None) -> "PickTable":
+    from fbpick.tables.opening import open_table, warn_of_guessed_units
+
+    table = open_table(path, given_changes(as_config(config)))
+    warn_of_guessed_units(table)
+    return table
 
 
 @dataclass(frozen=True)

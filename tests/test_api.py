@@ -1,11 +1,13 @@
 """The API's functions for tables give what the commands give, warnings included."""
 
+import json
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import fbpick
+from fbpick.examples import synthetic
 from tests.support import fbpick as command
 from tests.support import read_table, small_survey, write_segy
 
@@ -34,6 +36,24 @@ def test_apply_table_writes_what_the_command_writes(survey):
     assert Path("a.sgy").read_bytes() == Path("b.sgy").read_bytes()
     with pytest.raises(fbpick.ConfigError, match="where to write"):
         fbpick.apply_table("p.csv", survey)
+
+
+def test_compute_statics_gives_what_the_command_gives(caplog):
+    design = synthetic.Design(shots=4, lines=1, stations=36, samples=300, bad_share=0)
+    synthetic.write_segy(Path("s.sgy"), (shot for shot, _ in synthetic.shots(design)))
+    settings = {"input.length_unit": "ft", "pick.shift_ms": 1}
+    fbpick.run("s.sgy", "p.csv", config=fbpick.load_config(None, settings))
+    options = ("--datum", 200, "--weathering-velocity", 900, "--json")
+    printed = command("statics", "p.csv", "-o", "a.csv", *options).stdout
+    statics = fbpick.compute_statics("p.csv", "b.csv", datum=200, weathering_velocity=900)
+    assert Path("a.csv").read_bytes() == Path("b.csv").read_bytes()
+    assert statics.summary == json.loads(printed)
+    assert statics.length_unit == "ft"
+    assert np.isfinite(statics.columns["static_ms"]).sum() == 40
+    assert "pick.shift_ms = 1" in caplog.text
+    assert fbpick.apply_table("b.csv", "s.sgy", "out.sgy").without_static["source"] == 0
+    with pytest.raises(fbpick.ConfigError, match=r"weathering_velocity cannot be 0\.9"):
+        fbpick.compute_statics("p.csv", weathering_velocity=0.9)
 
 
 def test_a_polarity_taken_from_another_survey_is_checked(survey, caplog):
