@@ -102,20 +102,17 @@ def place_of(survey: Survey, file: str | None, trace: float, table: PickTable) -
 
 
 def worst_places(survey: Survey, table: PickTable, count: int) -> list[tuple[Place, str]]:
-    """The gathers that most need a look, and why: those that the report names, then the weakest."""
+    """The gathers that most need a look, and why, in the report's order."""
     from fbpick.qc.findings import assess
 
     table.require(["trace", "ffid", "status"], "--worst")
     if survey.is_folder:
         table.require(["file"], "--worst")
-    assessment = assess([table], worst_count=0)
+    assessment = assess([table], count)
     shots = assessment.totals.shots
-    named = dict(assessment.worst_shots)
-    weakest = [each for each in assessment.totals.weakest_shots() if each[0] not in named]
-    worst = assessment.worst_shots + weakest
-    if not worst:
+    if not assessment.worst_shots:
         raise InputError(f"{table.path}: all its traces are excluded. Choose gathers with --ffid.")
     return [
         (place_of(survey, shots["file"][shot], shots["trace"][shot], table), remark)
-        for shot, remark in worst[:count]
+        for shot, remark in assessment.worst_shots[:count]
     ]
