@@ -4,8 +4,8 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import FileIO
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 
@@ -17,8 +17,9 @@ from fbpick.system import mapped, read_at
 class Peek:
     """An open file. Sizes and places in a gzip file are those of its unpacked content."""
 
-    def __init__(self, path: Path, file: BinaryIO) -> None:
+    def __init__(self, path: Path, file: FileIO) -> None:
         self.path = path
+        self.file = file
         self.descriptor = file.fileno()
         status = os.fstat(self.descriptor)
         head = read_at(self.descriptor, 4, 0)
@@ -46,6 +47,14 @@ class Peek:
         if len(data) < stop - start:
             raise shortened(self.path)
         return np.frombuffer(data, np.uint8).reshape(count, size)
+
+    def fill(self, start: int, out: np.ndarray) -> None:
+        """Put the bytes from `start` on into a contiguous array of shape (count, size)."""
+        if not self.gzip:
+            self.file.seek(start)
+            if self.file.readinto(out.data) == out.nbytes:
+                return
+        out[:] = self.rows(start, len(out), out.shape[1])
 
 
 def shortened(path: Path) -> InputError:

@@ -415,6 +415,13 @@ def test_a_bundle_gives_the_rows_of_its_files(keys):
     assert table(survey.sources[0], bundle.batch()) == apart
 
 
+def test_a_bundles_files_may_be_gzipped_or_differ_in_extensions():
+    first, second, third = records()
+    np.testing.assert_array_equal(read(day([first, gzip.compress(second, 1), third])), TRACES)
+    longer = record(102, [Set(TRACES[32:64], extensions=lambda row: bytes(64))])
+    np.testing.assert_array_equal(read(day([first, longer, third])), TRACES)
+
+
 def test_a_record_that_was_shot_again_gets_its_own_ffid():
     gathers = list(
         api.read_gathers(

@@ -44,17 +44,22 @@ class SegdReader:
         return Samples.joined(parts, stop - start, self.layouts[0].samples)
 
     def everything(self, names: tuple[str, ...]) -> tuple[Columns, Samples]:
-        """The words and the samples of all traces, in one pass over the files."""
+        """The words and the samples of all traces. Those of one size take a single pass."""
         traces = sum(layout.traces for layout in self.layouts)
-        headers = []
-
-        def parts() -> Iterator[Samples]:
-            for stretch, rows in self._rows(0, traces):
-                headers.append(_headers(stretch, rows))
-                yield self._samples(stretch, rows)
-
-        samples = Samples.joined(parts(), traces, self.layouts[0].samples)
-        return _words(headers, names), samples
+        of_files = [list(layout.stretches(0, layout.traces)) for layout in self.layouts]
+        stretches = [stretch for own in of_files for stretch in own]
+        if len({(header_shape(each), each.samples, each.code) for each in stretches}) > 1:
+            return self.words(0, traces, names), self.samples(0, traces)
+        rows = np.empty((traces, stretches[0].trace_bytes), np.uint8)
+        row = 0
+        for layout, own in zip(self.layouts, of_files, strict=True):
+            with opened(layout.path) as peek:
+                for stretch in own:
+                    peek.fill(stretch.byte, rows[row : row + stretch.traces])
+                    row += stretch.traces
+        rows.flags.writeable = False  # as a mapping is, so one compiled signature serves both
+        words = trace_words(np.array(rows[:, : stretches[0].header_bytes]), stretches)
+        return _named(words, names), self._samples(stretches[0], rows)
 
     def _samples(self, stretch: Stretch, rows: np.ndarray) -> Samples:
         samples = segd_samples(rows, stretch.header_bytes, stretch.samples, stretch.code)
@@ -80,6 +85,9 @@ def _words(headers: list[_Rows], names: tuple[str, ...]) -> Columns:
     for _, alike in groupby(headers, lambda pair: header_shape(pair[0])):
         stretches, rows = zip(*alike, strict=True)
         parts.append(trace_words(np.concatenate(rows), list(stretches)))
-    words = join_columns(parts)
+    return _named(join_columns(parts), names)
+
+
+def _named(words: Columns, names: tuple[str, ...]) -> Columns:
     zeros = np.zeros(len(words["ffid"]), np.int64)
     return {name: words.get(name, zeros) for name in names}
