@@ -9,7 +9,7 @@ from fbpick.io.layout import Layout
 from fbpick.io.segy.times import scaled_time_ms
 from fbpick.traces.batch import Columns
 from fbpick.traces.holes import largest_by_gather
-from fbpick.traces.segy_fields import DEAD, POWERS_OF_TEN, scaled
+from fbpick.traces.segy_fields import DEAD, scaled
 from fbpick.traces.units import LONGEST_OFFSET_M, METRES_PER_UNIT, metres_from
 
 PLAN_COLUMNS = ("source_x", "source_y", "receiver_x", "receiver_y")
@@ -39,14 +39,6 @@ def shot_holes(words: Columns, layout: Layout, settings: Input) -> Columns:
         "source_depth": np.where(is_possible, depth, np.nan),
         "uphole_ms": np.where(uphole_ms > 0, uphole_ms, np.nan),
     }
-
-
-def header_time_ms(delay: np.ndarray, scalar: np.ndarray, layout: Layout) -> np.ndarray:
-    """A time word of bytes 95-114 under the time scalar."""
-    # SU uses the scalar's bytes for something else, and old SEG-Y files hold junk there.
-    if layout.container != "segy" or not scalar.any():
-        return delay.astype(np.float64)
-    return scaled(delay, np.where(np.isin(np.abs(scalar), POWERS_OF_TEN), scalar, 1))
 
 
 def stored_positions(words: Columns, bounds: np.ndarray, settings: Input) -> Columns:
