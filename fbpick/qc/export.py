@@ -10,6 +10,7 @@ import pyarrow.csv
 
 from fbpick.errors import InputError
 from fbpick.gather import GEOMETRY_COLUMNS, HOLE_COLUMNS
+from fbpick.qc.geometry import check_geometry
 from fbpick.qc.placement import place
 from fbpick.tables.database import Database, in_one_unit, scratch_database
 from fbpick.tables.pick_table import PickTable
@@ -51,6 +52,7 @@ def export(
             for table in tables:
                 table.require(["ffid", "channel"], "this export")
             return _write_seismicpro(database, name, wanted, file)
+        check_geometry(database, name)
         is_line = place(database, name, wanted, layout == "pygimli", along_line)
         if layout == "pygimli":
             return _write_sgt(database, name, is_line, file)
