@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST ?= build/lowest
 
-.PHONY: demo test test-lowest lint speed accuracy papers tables traveltime statics fit clean
+.PHONY: demo test test-lowest lint speed accuracy papers tables traveltime statics guided train clean
 
 demo: $(VENV)/.base
 	$(BIN)/fbpick demo
@@ -27,8 +27,12 @@ lint: $(VENV)/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-speed accuracy papers tables traveltime statics fit: $(VENV)/.test
+speed accuracy papers tables traveltime statics guided: $(VENV)/.test
 	$(BIN)/python -m benchmarks.$@ $(ARGS)
+
+# Rebuilds the shipped weights. Run it again to go on after an interruption.
+train: $(VENV)/.train
+	$(BIN)/python -m benchmarks.train $(ARGS)
 
 clean:
 	rm -rf $(VENV) fbpick-demo build dist
@@ -41,6 +45,6 @@ $(VENV)/.base: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	touch $@
 
-$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: pyproject.toml | $(BIN)/pip
+$(VENV)/.test $(VENV)/.lint $(VENV)/.train: $(VENV)/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
 	touch $@

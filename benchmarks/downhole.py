@@ -9,7 +9,9 @@ import numpy as np
 
 import fbpick
 
-DT_MS, SAMPLES, LEVELS = 0.5, 1000, 12
+DT_MS = 0.5
+SAMPLES = 1000
+LEVELS = 12
 NOISE_PEAK_OVER_RMS = 4
 _HEIGHT_M = 25.0 * np.arange(LEVELS) - 100
 P_MS, S_MS = (np.hypot(500, _HEIGHT_M) / speed_km_s for speed_km_s in (4.0, 2.3))
@@ -39,8 +41,10 @@ def event(
     components: bool = False,
 ) -> Event:
     """One event. With `components`, P moves along the ray and S across it, on three channels."""
-    p, s = wavelet(P_MS, hz) * np.reshape(sizes, (-1, 1)), s_size * wavelet(S_MS, hz)
-    clean, kind = p + s, 1
+    p = wavelet(P_MS, hz) * np.reshape(sizes, (-1, 1))
+    s = s_size * wavelet(S_MS, hz)
+    clean = p + s
+    kind = 1
     if components:
         dip = np.arctan2(_HEIGHT_M, 500)
         along = np.column_stack([np.sin(dip), 0.6 * np.cos(dip), -0.8 * np.cos(dip)])

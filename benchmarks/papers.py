@@ -39,7 +39,8 @@ HAN = ALONE | {
 
 def hit_rates(seeds: int, settings: dict, **design: float) -> list[float]:
     """The share of P picks, or of S picks if there is an S, within the tolerance at each SNR."""
-    config, rates = fbpick.load_config("microseismic", settings), []
+    config = fbpick.load_config("microseismic", settings)
+    rates = []
     for snr in SNRS:
         picks = [fbpick.pick(event(snr, seed, **design).gather, config) for seed in range(seeds)]
         hits = np.abs([each.time_ms - P_MS for each in picks]) <= TOLERANCE_MS
@@ -51,19 +52,18 @@ def hit_rates(seeds: int, settings: dict, **design: float) -> list[float]:
 
 def denoising(seeds: int) -> dict[str, list[float]]:
     """Alignment within an eighth of a period, the gain in SNR, and the error of relative sizes."""
-    config, period = (
-        fbpick.load_config(
-            "microseismic", HAN | {"pick.method": "mer", "corridor.shape": "median"}
-        ),
-        12.5 / DT_MS,
+    config = fbpick.load_config(
+        "microseismic", HAN | {"pick.method": "mer", "corridor.shape": "median"}
     )
+    period = 12.5 / DT_MS
     rows: dict[str, list[float]] = {}
     for snr in SNRS:
         found: dict[str, list[float]] = {}
         for seed in range(seeds):
             sizes = np.random.default_rng(seed).uniform(0.6, 1.4, LEVELS)
             made = event(snr, seed, sizes=sizes)
-            traces, onsets = made.gather.traces, fbpick.pick(made.gather, config).time_ms / DT_MS
+            traces = made.gather.traces
+            onsets = fbpick.pick(made.gather, config).time_ms / DT_MS
             for name in ("picks", "variance"):
                 miss = (
                     alignment(traces, onsets, period, name == "variance", LEVELS)[0] - P_MS / DT_MS
@@ -85,7 +85,8 @@ def denoising(seeds: int) -> dict[str, list[float]]:
 
 def wong_eighth(seeds: int) -> dict[str, list[float]]:
     """The share of `wong2014` picks within an eighth of a period, on 2 ms traces."""
-    offset_m, rows = np.linspace(0, 3400, 137), {}
+    offset_m = np.linspace(0, 3400, 137)
+    rows = {}
     true_ms = np.hypot(25, offset_m / 2.8)
     for hz in (25, 33, 50):
         clean = synthetic.wavelet(np.arange(1200) * 2.0 - true_ms[:, None], hz)
@@ -119,7 +120,8 @@ def zhang() -> dict[str, list[float]]:
     """Mean absolute error on the field surveys, with one window of a period for both ratios."""
     rows = {}
     for name in FIELD[: len(CORE) + 3]:
-        survey, errors_ms = field_survey(name), []
+        survey = field_survey(name)
+        errors_ms = []
         period_ms = (
             open_survey(survey.folder / "survey.sgy", fbpick.Config())
             .resolve(fbpick.Config())

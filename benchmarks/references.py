@@ -11,9 +11,12 @@ import numpy as np
 
 import fbpick
 from fbpick.qc.score import Tally
+from fbpick.survey.survey import open_survey
 
 SHARED = Path(__file__).parent.parent.parent / "shared"
 SIMULATIONS = Path(__file__).parent.parent / "build" / "simulations"
+TRAINING = SIMULATIONS.with_name("training")
+STAGE_ONE = TRAINING / "stage-one.npz"
 CORE = ("fontaines-salees", "soda-lake-3d", "refrapy-1", "graphseg2-2019")
 FIELD = (
     *CORE,
@@ -24,6 +27,15 @@ FIELD = (
     "graphseg2-2018",
     "eubabrunn",
     "hiper2-obs",
+)
+# Those whose reference picks are onsets.
+ONSET_SURVEYS = (*CORE, "csiro-survey1", "graphseg2-2018", "eubabrunn")
+# What each cross-validated model leaves out. Surveys of one publisher go together.
+FOLDS = (
+    ("fontaines-salees", "hiper2-obs", "yilmaz-01", "yilmaz-21", "yilmaz-40"),
+    ("soda-lake-3d", "geostack", "yilmaz-02", "yilmaz-23"),
+    ("refrapy-1", "csiro-survey1", "cef-shear", "halfmile-8bit", "yilmaz-04", "yilmaz-11"),
+    ("graphseg2-2019", "graphseg2-2018", "eubabrunn", "yilmaz-10", "yilmaz-37", "yilmaz-25"),
 )
 EARTHS = ("plains", "hills", "dunes", "bedrock")
 VIBROSEIS_SHOTS = (1, 2, 4, 10, 11, 21, 23, 37)
@@ -49,19 +61,33 @@ class Survey:
     def reference_ms(self, traces: int) -> np.ndarray:
         """One time for each trace, NaN where there is none."""
         table = np.genfromtxt(self.folder / "picks.csv", delimiter=",", names=True)
-        if self.name == "eubabrunn":  # the picks of its earlier shots are on a later phase
-            table = table[table["ffid"] >= 20]
+        if self.name.startswith("eubabrunn"):  # the picks of its earlier shots are on a later phase
+            table = table[(table["ffid"] < 20) == self.name.endswith("1-19")]
         time_ms = np.full(traces, np.nan)
         time_ms[table["trace"].astype(int)] = table["time_ms"]
         return time_ms
 
-    def picks(self, preset: str | None = None, passes: int = 1, **settings: object) -> np.ndarray:
+    def period_ms(self) -> float:
+        """The period that calibration finds."""
+        config = fbpick.load_config(self.preset, self.settings)
+        return open_survey(self.path, config).resolve(config).pick.period_ms
+
+    def picks(
+        self,
+        preset: str | None = None,
+        passes: int = 1,
+        guide: Path | None = None,
+        **settings: object,
+    ) -> np.ndarray:
         """fbpick's table, as a structured array."""
         config = fbpick.load_config(preset or self.preset, self.settings | settings)
         with tempfile.TemporaryDirectory() as folder:
-            fbpick.run(self.path, Path(folder) / "picks.csv", config=config, passes=passes)
-            types = {"names": True, "dtype": [float] * 13 + ["U12", "U99"]}
-            return np.genfromtxt(Path(folder) / "picks.csv", delimiter=",", **types)
+            fbpick.run(
+                self.path, Path(folder) / "picks.csv", config=config, passes=passes, guide=guide
+            )
+            rows = (Path(folder) / "picks.csv").read_text().splitlines()
+        types = ["U99" if name in ("status", "flags") else float for name in rows[0].split(",")]
+        return np.genfromtxt(rows, delimiter=",", names=True, dtype=types)
 
     def score(self, time_ms: np.ndarray, tolerances_ms: Sequence[float] = (2, 4, 5)) -> dict:
         """The figures that `fbpick compare` gives."""
@@ -84,9 +110,16 @@ class Shot(Survey):
     def reference_ms(self, traces: int) -> np.ndarray:
         """One time for each trace, NaN where there is none."""
         table = np.genfromtxt(self.folder / "rough.csv", delimiter=",", names=True)
-        table, time_ms = table[table["record"] == self.record], np.full(traces, np.nan)
+        table = table[table["record"] == self.record]
+        time_ms = np.full(traces, np.nan)
         time_ms[table["trace"].astype(int)] = table["time_ms"]
         return time_ms
+
+
+def fold_model(name: str) -> Path:
+    """Where `make train` puts the model that left a survey out."""
+    fold = next(number for number, names in enumerate(FOLDS, 1) if name in names)
+    return TRAINING / f"fold-{fold}.npz"
 
 
 def exploration_shot(record: int, preset: str = "picking") -> Shot:
@@ -119,7 +152,8 @@ def obspy_picks(survey: Survey, picker: str) -> np.ndarray:
     times_ms = []
     for gather in fbpick.read_gathers(survey.path):
         for trace, delay_ms in zip(gather.traces.astype(float), gather.delay_ms, strict=True):
-            trace, sample = trace - trace.mean(), np.nan
+            trace = trace - trace.mean()
+            sample = np.nan
             if trace.any():
                 trace /= np.abs(trace).max()
                 if picker == "mer":

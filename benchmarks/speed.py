@@ -64,7 +64,8 @@ def run_once(case: Case, watches_memory: bool = False) -> Timing:
     """Run a case. Watching the memory of its child processes takes time."""
     if case.prepare:
         case.prepare()
-    began, peak_kb = time.perf_counter(), 0
+    began = time.perf_counter()
+    peak_kb = 0
     with tempfile.TemporaryFile("w+") as log:
         process = subprocess.Popen(
             case.command, stdout=log, stderr=log, cwd=ROOT, env=os.environ | case.environment
@@ -103,7 +104,8 @@ def describe(survey: Path) -> dict:
 def cases(survey: Path, folder: Path) -> list[Case]:
     """The baselines, then fbpick. No file is made until a case that needs it is prepared."""
     found = describe(survey)
-    traces, size = found["traces"], found["traces_per_gather"][1]
+    traces = found["traces"]
+    size = found["traces_per_gather"][1]
     listed: list[Case] = []
 
     def baseline(name: str, key: str, *more: object, path: Path = survey, **how: Any) -> None:
@@ -153,7 +155,8 @@ def cases(survey: Path, folder: Path) -> list[Case]:
     add("gathers of 50,000", **variant("large"))
     add("a tenth of the file", **variant("same", traces // 10))
     add("one shot", **variant("same", size))
-    kernels, shot = folder / "kernels", variant("same", size)
+    kernels = folder / "kernels"
+    shot = variant("same", size)
     make_shot = shot.pop("prepare")
 
     def forget_kernels() -> None:
@@ -198,7 +201,8 @@ def measure(listed: list[Case], rounds: int) -> list[dict]:
     the median of the rounds, and the ratio is to segyio in the same run. Cases that must start
     cold come last, and are run only once.
     """
-    repeated, peaks_mb = [case for case in listed if not case.is_run_once], {}
+    repeated = [case for case in listed if not case.is_run_once]
+    peaks_mb = {}
     for case in repeated:
         run_once(case)
         peaks_mb[case.name] = run_once(case, watches_memory=True).peak_mb

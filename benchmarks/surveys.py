@@ -39,11 +39,9 @@ def make_variant(survey: str, path: str, kind: str, traces: int) -> None:
     `noisy` adds noise at a tenth of the median peak of a shot's traces, which buries far arrivals.
     """
     source = open_source(Path(survey), Config().input)
-    layout, reader, size = (
-        source.layout,
-        DirectReader(source.layout, source.settings),
-        len(source.gather_at(0)),
-    )
+    layout = source.layout
+    reader = DirectReader(source.layout, source.settings)
+    size = len(source.gather_at(0))
     shots = [
         reader.records(start, start + size).copy()
         for start in range(0, min(6 * size, layout.traces - size + 1), size)
@@ -84,7 +82,8 @@ def _with_noise(records: np.ndarray, layout: Layout, seed: int) -> np.ndarray:
 
 def make_guide(survey: str, path: str) -> None:
     """Write a guide table from a few of the good picks of the survey's first three shots."""
-    shots, picks = Path(path).with_suffix(".shots.sgy"), Path(path).with_suffix(".all.csv")
+    shots = Path(path).with_suffix(".shots.sgy")
+    picks = Path(path).with_suffix(".all.csv")
     size = len(open_source(Path(survey), Config().input).gather_at(0))
     make_variant(survey, str(shots), "same", 3 * size)
     fbpick.run(shots, picks, overwrite=True)
@@ -96,19 +95,23 @@ def make_guide(survey: str, path: str) -> None:
 
 def make_table(path: str, rows: int) -> None:
     """Write the picks of a rolling 3D spread of 2,000 channels as CSV."""
-    random, channel = np.random.default_rng(0), np.arange(2000)
+    random = np.random.default_rng(0)
+    channel = np.arange(2000)
     with Path(path).open("wb") as file:
         file.write(csv_header(TABLE_COLUMNS))
         for shot in range(rows // 2000):
-            source_x, source_y = 30.0 * (shot % 400 + 100), 200.0 * (shot // 400 + 5)
-            x, y = source_x + 30 * (channel % 200 - 100), source_y + 200 * (channel // 200 - 5)
+            source_x = 30.0 * (shot % 400 + 100)
+            source_y = 200.0 * (shot // 400 + 5)
+            x = source_x + 30 * (channel % 200 - 100)
+            y = source_y + 200 * (channel // 200 - 5)
             offset = np.hypot(x - source_x, y - source_y)
             time_ms = (
                 np.minimum(offset / 1.8, 80 + offset / 3.5)
                 + 8 * np.sin(x / 700)
                 + random.normal(0, 1, 2000)
             )
-            snr_db, flat = random.normal(50 - offset / 100, 10), np.zeros(2000)
+            snr_db = random.normal(50 - offset / 100, 10)
+            flat = np.zeros(2000)
             is_low = snr_db < 10
             values = [
                 2000 * shot + channel,

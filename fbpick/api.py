@@ -52,7 +52,7 @@ class Table:
 
 
 def read_gathers(path: PathLike, config: Config | PathLike | None = None) -> Iterator[Gather]:
-    """Yield the gathers of a SEG-Y, SU or SEG-2 file, or of a folder of them, in file order.
+    """Yield the gathers of a SEG-Y, SEG-D, SEG-2 or SU file, or of a folder of them, in file order.
 
     Shots whose traces do not lie together are regrouped, and come in order of FFID.
 

@@ -73,22 +73,35 @@ def test_a_run_goes_on_where_it_cannot_start(monkeypatch, tmp_path):
         assert set(psutil.Process().children()) <= before
 
 
-def test_it_compiles_the_signature_that_a_run_needs(monkeypatch):
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [
+        ("network.verdicts", "run_lines"),
+        ("timing.coherent.by_pilots", "stack_pilots"),
+        ("timing.coherent.matching", "match_lines"),
+    ],
+)
+def test_it_compiles_the_signature_that_a_run_needs(monkeypatch, module, name):
+    import importlib
+
     import numba
 
     import fbpick
     from fbpick.examples import synthetic
-    from fbpick.picking.timing.coherent import repick
-    from fbpick.picking.timing.coherent.precompile import compile_timing
+    from fbpick.picking.timing.coherent import precompile
 
-    signatures, pick_lines = [], repick.pick_lines
+    module = importlib.import_module(f"fbpick.picking.{module}")
+    signatures = []
+    kernel = getattr(module, name)
 
     def noting_types(*arguments):
         signatures.append(tuple(map(numba.typeof, arguments)))
-        pick_lines(*arguments)
+        kernel(*arguments)
 
-    monkeypatch.setattr(repick, "pick_lines", noting_types)
-    compile_timing()
-    fbpick.pick(next(synthetic.shots(synthetic.Design(lines=1)))[0])
-    assert len(signatures) > 1
+    monkeypatch.setattr(module, name, noting_types)
+    monkeypatch.setattr(precompile, name, noting_types, raising=False)
+    precompile.compile_timing()
+    ahead = len(signatures)
+    fbpick.pick(next(synthetic.shots(synthetic.Design(lines=3, stations=100)))[0])
+    assert len(signatures) > ahead > 0
     assert len(set(signatures)) == 1

@@ -29,6 +29,7 @@ LAYERS = (
     "survey",
     "review",
     "statics",
+    "training",
     "api",
     "cli",
 )

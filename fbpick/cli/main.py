@@ -19,6 +19,7 @@ from fbpick.cli.commands.restore import restore
 from fbpick.cli.commands.run import run
 from fbpick.cli.commands.sample import sample
 from fbpick.cli.commands.statics import statics
+from fbpick.cli.commands.train import train
 from fbpick.cli.printing import discard_stdout, say
 from fbpick.errors import FbpickError
 from fbpick.version import __version__
@@ -58,7 +59,7 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="fbpick")
 def cli() -> None:
-    """Pick first breaks on SEG-Y, SU and SEG-2 surveys.
+    """Pick first breaks on SEG-Y, SEG-D, SEG-2 and SU surveys.
 
     \b
     Start with:  fbpick demo
@@ -77,6 +78,7 @@ for command in (
     report,
     sample,
     compare,
+    train,
     export,
     statics,
     denoise,

@@ -7,6 +7,7 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 from fbpick.config.schema import Config, changed_keys, updated
+from fbpick.config.side_files import with_model_path
 from fbpick.errors import ConfigError
 
 RECORD_SUFFIX = ".run.toml"
@@ -55,6 +56,8 @@ def picking_like(
         alike = updated(config, taken)
     except ConfigError as error:
         raise ConfigError(f"{record}: {error}") from None
+    if "pick.model" in taken:
+        alike = with_model_path(alike, record.parent.joinpath)
     undone = [
         key
         for key, value in changed_keys(config).items()

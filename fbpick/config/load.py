@@ -4,14 +4,13 @@ import os
 import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from fbpick.config.encoding import read_text
 from fbpick.config.like import find_record, picking_like
 from fbpick.config.schema import Config, changed_keys, updated
-from fbpick.config.side_files import with_paths
+from fbpick.config.side_files import with_all_paths
 from fbpick.errors import ConfigError, InputError, did_you_mean
 
 RECORD_FORMAT = 1
@@ -62,16 +61,20 @@ def load_config(
         `overrides`. Picking with the result warns if the survey has the opposite polarity.
     """
     config = Config()
+    is_record = like is not None
     if source is not None:
         path = find_config(source)
         tables = read_toml(path)
-        tables.pop("run", None)
+        is_record |= tables.pop("run", None) is not None
         try:
             config = updated(config, _by_dotted_key(tables))
         except ConfigError as error:
             raise ConfigError(f"{path}: {error}") from None
-        config = replace(config, input=with_paths(config.input, path.parent.joinpath))
+        config = with_all_paths(config, path.parent.joinpath)
     changes = _by_dotted_key(overrides or {})
+    if is_record and "pick.polarity" in changes:
+        # The record's rule for reversed shots went with the record's polarity.
+        changes = {"pick.reversed_shots": "auto"} | changes
     if like is not None:
         record = find_record(Path(like))
         return picking_like(config, record, _by_dotted_key(read_toml(record)), changes)

@@ -42,6 +42,7 @@ GATHER_KEYS = (
     "block",
     "file",
 )
+WONGS_GOOD_SNR_DB = 10.0
 KILLING_FLAGS = ("dead", "non_finite", "clipped", "spike", "muted", "dc_offset")
 
 
@@ -178,6 +179,11 @@ class Pick(Section):
     arrivals: int = setting(1, whole(low=1, high=9))
     side_lobe: float | Auto = setting("auto", number("auto", low=0, high=1))
     shift_ms: float = setting(0.0, number(low=-1e6, high=1e6))
+    model: str = setting("", TEXT)
+    reversed_shots: str = setting("auto", choice("auto", "follow", "ignore"))
+
+
+_TREND = Rule(_MUTE.wanted, lambda value: _MUTE.convert(value) or None, ("auto", "none"))
 
 
 @dataclass(frozen=True)
@@ -196,6 +202,7 @@ class Corridor(Section):
     max_offset_m: float | Unset = setting("none", number("none", low=0))
     top_mute: tuple[tuple[float, float], ...] = setting((), _MUTE)
     bottom_mute: tuple[tuple[float, float], ...] = setting((), _MUTE)
+    trend: tuple[tuple[float, float], ...] | Auto | Unset = setting("auto", _TREND)
 
     def check_together(self) -> None:
         for name in ("time_ms", "velocity_m_s", "offset_m"):
@@ -213,8 +220,15 @@ class Quality(Section):
     """Which picks are kept, and which are trusted."""
 
     min_snr_db: float | Unset = setting("none", number("none"))
-    good_snr_db: float = setting(10.0, number())
+    good_snr_db: float | Auto | Unset = setting("auto", number("auto", "none"))
     check_extrema: bool = setting(False, SWITCH)
+    min_confidence: float = setting(0.75, number(low=0, high=1))
+    max_confidence: float | Auto = setting("auto", number("auto", low=0, high=1))
+
+    @property
+    def low_snr_db(self) -> float:
+        """The SNR under which a pick is called faint, whether or not that makes it doubtful."""
+        return WONGS_GOOD_SNR_DB if isinstance(self.good_snr_db, str) else self.good_snr_db
 
 
 @dataclass(frozen=True)

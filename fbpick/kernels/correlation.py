@@ -32,7 +32,8 @@ def correlate(
     """`out[0, k]` is the correlation coefficient of a pilot with the trace from `start + k` on."""
     pilot_energy = window_energy(pilots, pilot, 0, length)
     for lag in range(0, out.shape[1], LANES):
-        product, energy = splat(0.0), splat(0.0)
+        product = splat(0.0)
+        energy = splat(0.0)
         for sample in range(length):
             values = load(traces, trace, start + lag + sample)
             product = product + values * pilots[np.uint64(pilot), np.uint64(sample)]
@@ -49,7 +50,8 @@ def best_lag(
     The merit is `c - penalty (lag - expected)^2`, for the correlation `c` times `sign`.
     Returns the lag, its correlation and its merit.
     """
-    best, best_lag = splat(-np.inf), splat(0.0)
+    best = splat(-np.inf)
+    best_lag = splat(0.0)
     for first in range(0, correlation.shape[1], LANES):
         lag = lane_numbers() + first
         away = magnitude(lag - expected)
@@ -59,11 +61,9 @@ def best_lag(
         best = larger(value, best)
     top = largest(best)
     at = min(max(int(largest(where(best == top, best_lag, 0.0))), 1), correlation.shape[1] - 2)
-    before, peak, after = (
-        sign * correlation[0, at - 1],
-        sign * correlation[0, at],
-        sign * correlation[0, at + 1],
-    )
+    before = sign * correlation[0, at - 1]
+    peak = sign * correlation[0, at]
+    after = sign * correlation[0, at + 1]
     return at + (vertex(before, peak, after) if 2 * peak > before + after else 0.0), peak, top
 
 

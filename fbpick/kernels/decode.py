@@ -68,18 +68,15 @@ def _decode_blocks(
 ) -> None:
     """`decode_tile` where all is live: a block at a time, while the next tile is being fetched."""
     words, first_word, _, is_ibm, is_swapped = raw
-    block, following = (
-        min(len(tile) // LANES * LANES, _BLOCK_SAMPLES),
-        min(index + 1, len(traces) - 1),
-    )
+    block = min(len(tile) // LANES * LANES, _BLOCK_SAMPLES)
+    following = min(index + 1, len(traces) - 1)
     for sample in range(0, len(tile), block):
         at = min(sample, len(tile) - block)
         for lane in range(LANES):
-            trace, first = traces[index, lane], first_word + starts[index, lane] + at
-            next_trace, next_first = (
-                traces[following, lane],
-                first_word + starts[following, lane] + at,
-            )
+            trace = traces[index, lane]
+            first = first_word + starts[index, lane] + at
+            next_trace = traces[following, lane]
+            next_first = first_word + starts[following, lane] + at
             for column in range(0, block, LANES):
                 prefetch(words, next_trace, next_first + column)
                 values = _decode_lanes(load(words, trace, first + column), is_ibm, is_swapped)
@@ -104,7 +101,8 @@ def decode_tile(
     Outside its `live` samples a trace holds its nearest live value, which makes no step.
     `scratch` is `[16, tile length + 48]`.
     """
-    length, is_inside = len(tile), len(tile) >= LANES
+    length = len(tile)
+    is_inside = len(tile) >= LANES
     for lane in range(LANES):
         trace = traces[index, lane]
         is_inside &= live[trace, 0] <= starts[index, lane] <= live[trace, 1] - length
@@ -112,8 +110,10 @@ def decode_tile(
         _decode_blocks(raw, traces, starts, index, scratch, tile)
         return
     for lane in range(LANES):
-        trace, start = traces[index, lane], starts[index, lane]
-        first, stop = max(start, live[trace, 0]), min(start + length, live[trace, 1])
+        trace = traces[index, lane]
+        start = starts[index, lane]
+        first = max(start, live[trace, 0])
+        stop = min(start + length, live[trace, 1])
         shift = LANES - start
         if first >= stop:
             scratch[lane, :] = 0.0

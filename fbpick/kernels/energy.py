@@ -91,9 +91,11 @@ def energy_ratio(
     floor = energy_floor(sums)
     full_from = int(spans[FIRST].max()) + window
     # The window after a sample is the window before a later one, so its energy is kept till then.
-    kept, slot = np.empty((min(window, len(tile)), LANES), np.float32), 0
+    kept = np.empty((min(window, len(tile)), LANES), np.float32)
+    slot = 0
     for sample in range(len(tile)):
-        before, after = load(kept, slot, 0), energy_between(sums, sample, sample + window + 1)
+        before = load(kept, slot, 0)
+        after = energy_between(sums, sample, sample + window + 1)
         store(kept, slot, 0, after)
         slot = slot + 1 if slot + 1 < len(kept) else 0
         if sample < full_from:

@@ -30,7 +30,8 @@ def running_median(
     """The median of the values within `half_window` traces, in the same gather."""
     window = np.empty(2 * half_window + 1)
     for gather in range(len(bounds) - 1):
-        start, stop = bounds[gather], bounds[gather + 1]
+        start = bounds[gather]
+        stop = bounds[gather + 1]
         for trace in range(start, stop):
             # Keep the window's size at the ends, so that a wild end pick is outvoted too.
             first = max(min(trace - half_window, stop - len(window)), start)
@@ -52,13 +53,16 @@ def running_mean(
     more than `most` from the trace lies across a step, and is left out.
     """
     for gather in range(len(bounds) - 1):
-        start, stop = bounds[gather], bounds[gather + 1]
+        start = bounds[gather]
+        stop = bounds[gather + 1]
         for trace in range(start, stop):
-            summed, count = values[trace], 1
+            summed = values[trace]
+            count = 1
             for step in range(1, min(half_window, trace - start, stop - 1 - trace) + 1):
                 pair = values[trace - step] + values[trace + step]
                 if abs(pair / 2 - values[trace]) <= most:
-                    summed, count = summed + pair, count + 2
+                    summed = summed + pair
+                    count = count + 2
             out[trace] = summed / count
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fbpick.kernels.jit import helper, leaf
+from fbpick.kernels.jit import helper, serial_kernel
 from fbpick.kernels.simd import LANES, Lanes, bits_of, from_bits, to_float32, transpose_block
 
 # A tile's `spans` hold, for each trace, its first recorded sample, one past its last, and the
@@ -16,9 +16,15 @@ _LOG_TWO = 0.69314718
 
 def empty_tiles(count: int, length: int) -> np.ndarray:
     """Tiles whose samples each fill one cache line, rather than straddle two."""
-    room = np.empty((count * length + 1) * LANES, np.float32)
-    start = -room.ctypes.data % (4 * LANES) // 4
-    return room[start : start + count * length * LANES].reshape(count, length, LANES)
+    return aligned_row(count * length * LANES).reshape(count, length, LANES)
+
+
+@helper
+def aligned_row(length: int) -> np.ndarray:
+    """An unfilled float32 array `[1, length]` that starts on a cache line."""
+    room = np.empty(length + LANES, np.float32)
+    start = -np.int64(room.ctypes.data) % (4 * LANES) // 4
+    return room[start : start + length].reshape(1, length)
 
 
 def by_lane(values: np.ndarray) -> np.ndarray:
@@ -47,19 +53,18 @@ def logarithm(values: Lanes) -> Lanes:
     return (to_float32(bits >> 23) - 126.5) * _LOG_TWO + series
 
 
-@leaf
-def tile_to_traces(tile: np.ndarray, traces: np.ndarray, trace: int, start: int) -> None:
-    """Copy a tile of 8 samples or more into 16 traces, from `traces[trace, start]`."""
-    for sample in range(0, len(tile), 8):
-        at = min(sample, len(tile) - 8)
-        transpose_block(tile, at, 0, traces, trace, start + at)
-        transpose_block(tile, at, 8, traces, trace + 8, start + at)
-
-
-@leaf
-def traces_to_tile(traces: np.ndarray, trace: int, start: int, tile: np.ndarray) -> None:
-    """Fill a tile of 8 samples or more from 16 traces, from `traces[trace, start]`."""
-    for sample in range(0, len(tile), 8):
-        at = min(sample, len(tile) - 8)
-        transpose_block(traces, trace, start + at, tile, at, 0)
-        transpose_block(traces, trace + 8, start + at, tile, at, 8)
+@serial_kernel
+def tiles_to_traces(tiles: np.ndarray, margin: int, traces: np.ndarray) -> None:
+    """Copy tiles of 8 samples or more into `[trace, sample]`, between margins of zeros."""
+    length = tiles.shape[1]
+    for index in range(len(tiles)):
+        tile = tiles[index]
+        for trace in range(index * LANES, (index + 1) * LANES):
+            for sample in range(margin):
+                traces[trace, np.uint64(sample)] = 0.0
+            for sample in range(margin + length, 2 * margin + length):
+                traces[trace, np.uint64(sample)] = 0.0
+        for sample in range(0, length, 8):
+            at = min(sample, length - 8)
+            transpose_block(tile, at, 0, traces, index * LANES, margin + at)
+            transpose_block(tile, at, 8, traces, index * LANES + 8, margin + at)

@@ -28,9 +28,9 @@ from fbpick.kernels.simd import (
     where,
 )
 
-# Columns of `steps`. State `j` expects to follow state `j * SCALE + SHIFT` of the trace before, and
+# Columns of `steps`. State `j` expects to follow state `j + SHIFT` of the trace before, and
 # pays `COST` for each state that it is off. Only states from `LOW` to `HIGH` may be chosen.
-SCALE, SHIFT, COST, LOW, HIGH, STEP_COLUMNS = range(6)
+SHIFT, COST, LOW, HIGH, STEP_COLUMNS = range(5)
 _BARRED = -4096.0
 # Scores and costs are rounded to these steps, in which float32 sums are exact. Paths through noise
 # tie, and rounding errors must not choose between them.
@@ -38,12 +38,12 @@ _SCORE_STEP = 1 / 64
 _COST_STEP = 1 / 1024
 # Adding and subtracting this rounds a float32 to a multiple of the score step.
 _ROUNDER = _SCORE_STEP * 3 * 2**22
-_FEW_STATES = 128
 
 
 @leaf
 def _best_state(totals: np.ndarray, trace: int, expected: float, cost: float, cap: float) -> int:
-    best, best_state = splat(-np.inf), splat(0.0)
+    best = splat(-np.inf)
+    best_state = splat(0.0)
     for column in range(0, totals.shape[1], LANES):
         state = lane_numbers() + column
         value = load(totals, trace, column) - smaller(magnitude(state - expected) * cost, cap)
@@ -55,13 +55,18 @@ def _best_state(totals: np.ndarray, trace: int, expected: float, cost: float, ca
 @leaf
 def _distance_transform(totals: np.ndarray, trace: int, cost: float, work: np.ndarray) -> float:
     """`work[0, j] = max(totals[trace, k] - cost * |j - k|)` over `k`; returns the largest total."""
-    rising, falling, best = splat(-np.inf), splat(-np.inf), splat(-np.inf)
+    rising = splat(-np.inf)
+    falling = splat(-np.inf)
+    best = splat(-np.inf)
     for column in range(0, totals.shape[1], LANES):
-        tilt, value = (lane_numbers() + column) * cost, load(totals, trace, column)
+        tilt = (lane_numbers() + column) * cost
+        value = load(totals, trace, column)
         store(work, 0, column, larger(largest_up_to(value + tilt), rising) - tilt)
-        rising, best = larger(rising, largest(value + tilt)), larger(value, best)
+        rising = larger(rising, largest(value + tilt))
+        best = larger(value, best)
     for column in range(totals.shape[1] - LANES, -1, -LANES):
-        tilt, value = (lane_numbers() + column) * cost, load(totals, trace, column)
+        tilt = (lane_numbers() + column) * cost
+        value = load(totals, trace, column)
         from_later = larger(largest_from(value - tilt), falling) + tilt
         store(work, 0, column, larger(load(work, 0, column), from_later))
         falling = larger(falling, largest(value - tilt))
@@ -74,54 +79,21 @@ def _cost(steps: np.ndarray, trace: int) -> float:
 
 
 @leaf
-def _step(steps: np.ndarray, trace: int) -> tuple[int, int]:
-    """The scale and shift in fixed point, which makes a loop over states several times quicker."""
-    return nearest(steps[trace, SCALE] * 65536), int(
-        np.floor((steps[trace, SHIFT] + 0.501) * 65536)
-    )
+def _shift(steps: np.ndarray, trace: int) -> int:
+    return int(np.floor(steps[trace, SHIFT] + 0.501))
 
 
 @leaf
-def _expected(step: tuple[int, int], state: int) -> int:
-    return (state * step[0] + step[1]) >> 16
-
-
-@leaf
-def _follow_step(step: tuple[int, int], cost: float, work: np.ndarray) -> None:
-    """`work[1, j]` becomes `work[0]` at the state that `j` expects, less the cost if that is outside."""
+def _follow_step(shift: int, cost: float, work: np.ndarray) -> None:
+    """`work[1, j]` becomes `work[0, j + shift]`, or the nearest state's less the cost of getting there."""
     last = work.shape[1] - 1
     for column in range(0, last, LANES):
-        first, final = _expected(step, column), _expected(step, column + LANES - 1)
-        is_inside = 0 <= first <= final <= last
-        if is_inside and final - first == LANES - 1:
-            store(work, 1, column, load(work, 0, first))
-        elif is_inside:
-            for lane in range(LANES):
-                state = column + lane
-                work[1, np.uint64(state)] = work[0, np.uint64(_expected(step, state))]
-        else:
-            for state in range(column, column + LANES):
-                expected = _expected(step, state)
-                inside = min(max(expected, 0), last)
-                work[1, state] = work[0, inside] - np.float32(cost) * abs(expected - inside)
-
-
-@leaf
-def _useful_states(scores: np.ndarray, steps: np.ndarray) -> int:
-    """How many states to search: trailing ones that only one trace could use are dropped."""
-    lowest = 0.0
-    for trace in range(len(steps)):
-        lowest = max(lowest, steps[trace, LOW])
-    for column in range(scores.shape[1] - 2 * LANES, int(lowest), -LANES):
-        gaining = 0
-        for trace in range(len(steps)):
-            gaining += (
-                largest(larger(load(scores, trace, column), load(scores, trace, column + LANES)))
-                > 0
-            )
-        if gaining > (len(steps) > 8):
-            return min(column + 3 * LANES, scores.shape[1])
-    return min((int(lowest) // LANES + 3) * LANES, scores.shape[1])
+        if 0 <= column + shift <= last + 1 - LANES:
+            store(work, 1, column, load(work, 0, column + shift))
+            continue
+        for state in range(column, column + LANES):
+            inside = min(max(state + shift, 0), last)
+            work[1, state] = work[0, inside] - np.float32(cost) * abs(state + shift - inside)
 
 
 @helper
@@ -130,31 +102,33 @@ def best_path(scores: np.ndarray, steps: np.ndarray, cap: float, path: np.ndarra
 
     No jump costs more than `cap`. `scores` is `[trace, state]`, padded to a multiple of 16 states.
     """
-    count, states = len(steps), scores.shape[1]
-    if states > _FEW_STATES:
-        states = _useful_states(scores, steps)
-    totals, work = np.empty((count, states), np.float32), np.zeros((2, states), np.float32)
+    count = len(steps)
+    states = scores.shape[1]
+    totals = np.empty((count, states), np.float32)
+    work = np.zeros((2, states), np.float32)
     best = 0.0
     for trace in range(count):
         source = 0
         if trace:
             best = _distance_transform(totals, trace - 1, _cost(steps, trace), work)
-            if steps[trace, SCALE] != 1 or steps[trace, SHIFT] != 0:
+            if _shift(steps, trace):
                 source = 1
-                _follow_step(_step(steps, trace), _cost(steps, trace), work)
-        low, high = splat(steps[trace, LOW]), splat(steps[trace, HIGH])
+                _follow_step(_shift(steps, trace), _cost(steps, trace), work)
+        low = splat(steps[trace, LOW])
+        high = splat(steps[trace, HIGH])
         for column in range(0, states, LANES):
             state_number = lane_numbers() + column
-            score = where(
-                (state_number >= low) & (state_number <= high), load(scores, trace, column), _BARRED
-            )
+            is_allowed = (state_number >= low) & (state_number <= high)
+            score = where(is_allowed, load(scores, trace, column), _BARRED)
             score = (score + _ROUNDER) - _ROUNDER
             store(totals, trace, column, score + larger(load(work, source, column) - best, -cap))
-    expected, cost = 0, 0.0
+    expected = 0
+    cost = 0.0
     for trace in range(count - 1, -1, -1):
         state = _best_state(totals, trace, expected, cost, cap)
         path[trace] = state
-        expected, cost = _expected(_step(steps, trace), state), _cost(steps, trace)
+        expected = state + _shift(steps, trace)
+        cost = _cost(steps, trace)
 
 
 @kernel
@@ -163,5 +137,6 @@ def best_paths(
 ) -> None:
     """One best path through each run of traces."""
     for run in prange(len(bounds) - 1):
-        start, stop = bounds[run], bounds[run + 1]
+        start = bounds[run]
+        stop = bounds[run + 1]
         best_path(scores[start:stop], steps[start:stop], cap, path[start:stop])

@@ -5,7 +5,7 @@ A trace's length is a multiple of 16, so that no loop needs a scalar tail.
 
 import numpy as np
 
-from fbpick.kernels.jit import helper, leaf
+from fbpick.kernels.jit import helper, leaf, serial_kernel
 from fbpick.kernels.simd import LANES, lane_numbers, load, splat, store, total, where
 
 
@@ -27,14 +27,24 @@ def resample(
     start = min(max(start, 1.0), traces.shape[1] - out.shape[1] - 3.0)
     whole = int(start)
     part = start - whole
-    outer, inner = gain * part * (part - 1) / 6, gain * (part + 1) * (part - 2) / 2
-    first, second = splat(outer * (2 - part)), splat(inner * (part - 1))
-    third, fourth = splat(-inner * part), splat(outer * (part + 1))
+    outer = gain * part * (part - 1) / 6
+    inner = gain * (part + 1) * (part - 2) / 2
+    first = splat(outer * (2 - part))
+    second = splat(inner * (part - 1))
+    third = splat(-inner * part)
+    fourth = splat(outer * (part + 1))
     for sample in range(0, out.shape[1], LANES):
         at = whole + sample
         values = load(traces, trace, at - 1) * first + load(traces, trace, at) * second
         values = values + load(traces, trace, at + 1) * third + load(traces, trace, at + 2) * fourth
         store(out, out_trace, sample, values)
+
+
+@serial_kernel
+def resample_rows(traces: np.ndarray, starts: np.ndarray, out: np.ndarray) -> None:
+    """Fill each trace of `out` from the same trace of `traces`, from a fractional sample on."""
+    for trace in range(len(out)):
+        resample(traces, trace, starts[trace], 1.0, out, trace)
 
 
 @helper
@@ -48,7 +58,9 @@ def stack_neighbours(
     arrival gets a wider stack.
     """
     count = len(weights)
-    shares, fading, running = np.empty(count), np.zeros(count + 1), 0.0
+    shares = np.empty(count)
+    fading = np.zeros(count + 1)
+    running = 0.0
     for trace in range(1, count):
         decay = noisy_decay + (clear_decay - noisy_decay) * max(weights[trace - 1], weights[trace])
         fading[trace] = decay / (decay + 1)

@@ -36,9 +36,15 @@ def in_ground_order(batch: Batch) -> tuple[Batch, np.ndarray | slice]:
     return ordered, np.argsort(order)
 
 
+def ground_order_of(place: np.ndarray | slice) -> np.ndarray | slice:
+    """The index that puts a column of the given batch in ground order, from each trace's place."""
+    return place if isinstance(place, slice) else np.argsort(place)
+
+
 def _by_number(batch: Batch) -> np.ndarray:
     """Sort each gather by channel, or a receiver's by FFID, where those number its traces densely."""
-    order, channel = np.arange(len(batch)), batch.headers["channel"]
+    order = np.arange(len(batch))
+    channel = batch.headers["channel"]
     is_rising = np.append(np.diff(channel) > 0, True)
     is_rising[batch.bounds[1:] - 1] = True
     for gather in np.flatnonzero(~np.logical_and.reduceat(is_rising, batch.bounds[:-1])):
@@ -64,15 +70,16 @@ def find_zigzags(
         last_x = last_y = 0.0
         steps = turns = 0
         for index in range(bounds[gather] + 1, bounds[gather + 1]):
-            step_x, step_y = (
-                x[order[index]] - x[order[index - 1]],
-                y[order[index]] - y[order[index - 1]],
-            )
-            length, last = step_x**2 + step_y**2, last_x**2 + last_y**2
+            step_x = x[order[index]] - x[order[index - 1]]
+            step_y = y[order[index]] - y[order[index - 1]]
+            length = step_x**2 + step_y**2
+            last = last_x**2 + last_y**2
             if length > 0:
                 change = (step_x - last_x) ** 2 + (step_y - last_y) ** 2
-                steps, turns = steps + 1, turns + (last > 0 and change > 2 * min(length, last))
-                last_x, last_y = step_x, step_y
+                steps = steps + 1
+                turns = turns + (last > 0 and change > 2 * min(length, last))
+                last_x = step_x
+                last_y = step_y
         out[gather] = steps >= _FEWEST_TO_JUDGE and 3 * turns > steps
 
 
@@ -110,22 +117,30 @@ def walk_lines(
     Each step goes to the free station among `near` with the least `distance / cos(turn)^4`, and
     turns by at most 60 degrees.
     """
-    line[:], lines, count, heading = -1, 0, 0, np.empty(3)
+    line[:] = -1
+    lines = 0
+    count = 0
+    heading = np.empty(3)
     for at in starts:
         if line[at] >= 0:
             continue
         heading[:] = along
         while at >= 0:
-            line[at], rank[at], count = lines, count, count + 1
-            best, least = -1, np.inf
+            line[at] = lines
+            rank[at] = count
+            count = count + 1
+            best = -1
+            least = np.inf
             for other in near[at]:
                 length = ahead = 0.0
                 for axis in range(3):
                     step = stations[other, axis] - stations[at, axis]
-                    length, ahead = length + step * step, ahead + step * heading[axis]
+                    length = length + step * step
+                    ahead = ahead + step * heading[axis]
                 cosine = ahead / np.sqrt(length * np.sum(heading**2) + TINY)
                 if line[other] < 0 and 2 * cosine > 1 and np.sqrt(length) / cosine**4 < least:
-                    best, least = other, np.sqrt(length) / cosine**4 * (1 - SLACK)
+                    best = other
+                    least = np.sqrt(length) / cosine**4 * (1 - SLACK)
             for axis in range(3):
                 heading[axis] = stations[best, axis] - stations[at, axis]
             at = best
@@ -134,12 +149,15 @@ def walk_lines(
 
 def _read(batch: Batch, traces: np.ndarray) -> Samples:
     """Copies of scattered traces, fetched a piece at a time."""
-    ordered, most = np.sort(traces), 2 * piece_traces(batch.samples)
+    ordered = np.sort(traces)
+    most = 2 * piece_traces(batch.samples)
     cuts = np.unique(np.searchsorted(ordered, np.arange(ordered[0], ordered[-1] + most + 1, most)))
     words = None
     for first, last in pairwise(cuts):
-        start, stop = ordered[first], ordered[last - 1] + 1
-        part, is_here = batch.read(start, stop), (traces >= start) & (traces < stop)
+        start = ordered[first]
+        stop = ordered[last - 1] + 1
+        part = batch.read(start, stop)
+        is_here = (traces >= start) & (traces < stop)
         if words is None:
             words = np.empty((len(traces), part.words.shape[1]), part.words.dtype)
         words[is_here] = part.words[traces[is_here] - start]

@@ -1,11 +1,12 @@
 """The picker's parameters, read from `parameters.csv`. They are internal, and not user settings.
 
 A row's `kind` says where its value comes from: `physical` (reasoned from wave physics or
-statistics), `published` (given in a cited paper) or `fitted` (set by `make fit`, between `low`
-and `high`). `off` is the value that switches the row's rule off, where there is one.
+statistics), `published` (given in a cited paper), `fitted` (by an optimiser, on the field surveys)
+or `chosen` (by judgement). `low` and `high` bound its sensible values.
+`off` is the value that switches the row's rule off, where there is one.
 
-The row `onset_score.after` is read as `parameters.onset_score.after`. Kernels take a group such
-as `parameters.onset_score` as an argument, so a new value needs no recompiling.
+The row `match.after` is read as `parameters.match.after`. Kernels take a group such
+as `parameters.match` as an argument, so a new value needs no recompiling.
 """
 
 import csv

@@ -1,5 +1,6 @@
 """The one picking pipeline. Each stage returns what it found, and changes nothing that it is given."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,13 +32,14 @@ def pick_batch(batch: Batch, settings: Settings) -> Picked:
     """Pick a batch, with settings that `calibrate` has resolved."""
     batch, place = in_ground_order(batch)
     stations = join_components(open_recording(batch, settings), settings).reordered(place)
-    recording, settings = stations.recording, stations.settings
+    recording = stations.recording
+    settings = stations.settings
 
     first = first_picks(recording, settings)
     corridor = lay_corridor(recording.flagged(first.flags), first, settings)
     first = drop_outside(first, corridor, settings)
     recording = recording.flagged(first.flags | corridor.flags)
-    recording = recording.without_crosstalk(corridor.pulses_ms, settings)
+    recording = recording.without_crosstalk(corridor.pulse_ms, settings)
 
     arrivals = pick_in_corridor(recording, corridor, first, settings)
     recording = recording.flagged(arrivals.flags)
@@ -47,7 +49,7 @@ def pick_batch(batch: Batch, settings: Settings) -> Picked:
 
     graded = grade(recording, corridor, arrivals, settings)
     graded = fill(recording, corridor, graded, settings)
-    others = [_pick_later(recording.batch, each, later_settings(settings)) for each in later]
+    others = [_pick_later(recording.batch, each, settings) for each in later]
     picks = as_picks(graded, arrivals, others, stations, settings.config)
     return Picked(
         picks, corridor.centre_ms[stations.of_trace], corridor.half_width_ms[stations.of_trace]
@@ -55,6 +57,9 @@ def pick_batch(batch: Batch, settings: Settings) -> Picked:
 
 
 def _pick_later(batch: Batch, corridor: Corridor, settings: Settings) -> Graded:
+    settings = later_settings(settings)
     recording = open_recording(batch, settings)
+    # The bound hides the arrival before from the timing network.
+    recording = replace(recording, earliest_ms=corridor.centre_ms - corridor.half_width_ms)
     arrivals = pick_in_corridor(recording, corridor, Arrivals.blank(len(batch)), settings)
     return grade(recording.flagged(arrivals.flags), corridor, arrivals, settings)

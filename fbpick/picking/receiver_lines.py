@@ -31,7 +31,8 @@ def mark_lines(
     """Set `begins` at each gather's start, and after each step over `longest_step` times the median."""
     steps = np.empty(_SAMPLED_STEPS)
     for gather in range(len(bounds) - 1):
-        start, stop = bounds[gather], bounds[gather + 1]
+        start = bounds[gather]
+        stop = bounds[gather + 1]
         count = 0
         for trace in range(start + 1, stop, (stop - start) // _SAMPLED_STEPS + 1):
             step = (x[trace] - x[trace - 1]) ** 2 + (y[trace] - y[trace - 1]) ** 2

@@ -13,13 +13,16 @@ class Corridor(NamedTuple):
     centre_ms: np.ndarray
     half_width_ms: np.ndarray
     flags: np.ndarray  # raised while laying the corridor
-    pulses_ms: np.ndarray  # crosstalk to subtract: one row of onsets for each pulse
+    probability: np.ndarray  # that it holds the first arrival, by the event network; or NaN
+    pulse_ms: np.ndarray  # the onset of crosstalk that must be subtracted before timing; or NaN
 
     @classmethod
     def around(cls, centre_ms: np.ndarray, width_ms: np.ndarray | float) -> "Corridor":
         """A corridor that was laid without reading any samples."""
         count = len(centre_ms)
-        return cls(centre_ms, np.zeros(count) + width_ms / 2, no_flags(count), np.empty((0, count)))
+        half_width_ms = np.zeros(count) + width_ms / 2
+        unknown = np.full(count, np.nan)
+        return cls(centre_ms, half_width_ms, no_flags(count), unknown, unknown)
 
 
 class Prior(NamedTuple):
@@ -38,7 +41,9 @@ class Arrivals(NamedTuple):
     peak_ms: np.ndarray
     trough_ms: np.ndarray
     crossing_ms: np.ndarray
-    polarity_misfit: np.ndarray  # lower under the right polarity than under the wrong one
+    positive: np.ndarray  # the probability that the picked lobe is positive
+    probability: np.ndarray  # that the time is within a quarter period, by the timing network
+    correlation: np.ndarray  # with the pilot that a time was carried from; NaN for other times
     flags: np.ndarray
 
     @classmethod
@@ -64,6 +69,12 @@ class Graded(NamedTuple):
     uncertainty_ms: np.ndarray
     status: np.ndarray
     flags: np.ndarray
+    confidence: np.ndarray
+
+    def but(self, is_chosen: np.ndarray, other: "Graded") -> "Graded":
+        """With other picks on the chosen traces."""
+        pairs = zip(other, self, strict=True)
+        return Graded(*(np.where(is_chosen, new, old) for new, old in pairs))
 
 
 def no_flags(count: int) -> np.ndarray:

@@ -11,9 +11,10 @@ import numpy as np
 from fbpick.kernels.running import running_mean
 from fbpick.picking.conditioning.components import leaders
 from fbpick.picking.conditioning.recording import Recording, open_recording
-from fbpick.picking.ground_order import in_ground_order
-from fbpick.picking.quality.columns import gravest_only
-from fbpick.picking.quality.status import checked_against_physics, grade
+from fbpick.picking.ground_order import ground_order_of, in_ground_order
+from fbpick.picking.quality.columns import as_graded, gravest_only, rounded_picks
+from fbpick.picking.quality.confidence import with_agreement, within_quarter_period
+from fbpick.picking.quality.status import checked_against_physics, grade, regraded
 from fbpick.picking.results import Arrivals, Corridor, Graded, Prior, flag_where, has_flag
 from fbpick.picking.settings import Settings
 from fbpick.picking.timing.methods import pick_in_corridor
@@ -21,28 +22,42 @@ from fbpick.picks import FLAG_TYPE, TIME_DECIMALS, Flag, Picks, Status
 from fbpick.traces.batch import Batch
 
 # What the first pass found in stretches of the trace that the second does not read.
-_KEPT_FLAGS = Flag.CLIPPED | Flag.SPIKE | Flag.HUM | Flag.DC_OFFSET
+_KEPT_FLAGS = Flag.CLIPPED | Flag.SPIKE | Flag.HUM | Flag.DC_OFFSET | Flag.CROSSTALK
 _NEIGHBOURS = 4
+# How many quarter periods a phase follows the onset of a sinusoid, by the sign of its first lobe.
+_QUARTERS = {
+    ("peak", "positive"): 1,
+    ("peak", "negative"): 3,
+    ("trough", "positive"): 3,
+    ("trough", "negative"): 1,
+}
 
 
 def pick_again(batch: Batch, first: Picks, prior: Prior, settings: Settings) -> Picks:
-    """The first pass's picks, revised where they are doubtful or the prior contradicts them."""
+    """The first pass's picks, revised where they are doubtful or the prior contradicts them.
+
+    Parameters
+    ----------
+    batch
+        The gathers of the first pass.
+    first, prior
+        One entry for each of the batch's traces. The prior is NaN where it predicts nothing.
+    """
     batch, place = in_ground_order(batch)
-    order = place if isinstance(place, slice) else np.argsort(place)
-    first, prior = first._chosen(order), Prior(*(column[order] for column in prior))
-    recording, rule = open_recording(batch, settings), settings.parameters.prior
+    order = ground_order_of(place)
+    first = first._chosen(order)
+    prior = Prior(prior.time_ms[order], prior.uncertainty_ms[order])
+    recording = open_recording(batch, settings)
     prior, is_apart = _adjusted(prior, first, recording.lines, settings)
-    is_good = first._status == Status.GOOD
-    is_sharp = prior.uncertainty_ms < rule.sharp * settings.period_ms
+    is_sharp = prior.uncertainty_ms < settings.parameters.prior.sharp * settings.period_ms
     is_sharp &= ~has_flag(first._flags, Flag.EXCLUDED) & is_recorded(recording, prior.time_ms)
-    flags = first._flags | flag_where(Flag.CONTRADICTED, is_good & is_apart & is_sharp)
-    status = np.where(has_flag(flags, Flag.CONTRADICTED), np.uint8(Status.DOUBTFUL), first._status)
-    picks, is_wanted = (
-        replace(first, _status=status, _flags=flags),
-        is_sharp & (status != Status.GOOD),
-    )
-    # Crosstalk is found while tracking, and a station's components are picked together.
-    is_wanted &= ~has_flag(flags, Flag.CROSSTALK) | is_apart
+    is_contradicted = (first._status == Status.GOOD) & is_apart & is_sharp
+    graded = as_graded(first)
+    graded = graded._replace(flags=graded.flags | flag_where(Flag.CONTRADICTED, is_contradicted))
+    is_wanted = is_sharp & ((first._status != Status.GOOD) | is_contradicted)
+    graded = _agreed(graded, prior, is_sharp & (first._status != Status.INTERPOLATED), settings)
+    picks = rounded_picks(graded, first.extra)
+    # A station's components are picked together.
     if is_wanted.any() and leaders(batch, settings.config.input.components) is None:
         picks = revised(recording, picks, prior, is_wanted, settings)
     return replace(picks, _flags=gravest_only(picks._flags))._chosen(place)
@@ -52,18 +67,27 @@ def _adjusted(
     prior: Prior, first: Picks, lines: np.ndarray, settings: Settings
 ) -> tuple[Prior, np.ndarray]:
     """The prior, moved by the misfit of the good picks nearby; and which picks are far from it."""
-    rule, misfit_ms = settings.parameters.prior, first.time_ms - prior.time_ms
-    spread_ms = np.hypot(
-        prior.uncertainty_ms, first.uncertainty_ms * (first._status == Status.GOOD)
-    )
-    is_apart = np.abs(misfit_ms) > np.maximum(
-        rule.apart * spread_ms, rule.other_lobe * settings.period_ms
-    )
-    is_anchor = (first._status == Status.GOOD) & ~is_apart & np.isfinite(misfit_ms)
-    sums, counts = (_around(np.where(is_anchor, part, 0.0), lines) for part in (misfit_ms, 1.0))
-    return prior._replace(
-        time_ms=prior.time_ms + sums / (counts + 1 / (2 * _NEIGHBOURS + 1))
-    ), is_apart
+    rule = settings.parameters.prior
+    is_good = first._status == Status.GOOD
+    misfit_ms = first.time_ms - prior.time_ms
+    spread_ms = np.hypot(prior.uncertainty_ms, np.where(is_good, first.uncertainty_ms, 0))
+    limit_ms = np.maximum(rule.apart * spread_ms, rule.other_lobe * settings.period_ms)
+    is_apart = np.abs(misfit_ms) > limit_ms
+    is_anchor = is_good & ~is_apart & np.isfinite(misfit_ms)
+    summed_ms = _around(np.where(is_anchor, misfit_ms, 0.0), lines)
+    # One more neighbour that has no misfit keeps a lone anchor from moving the prior all the way.
+    share = _around(is_anchor * 1.0, lines) + 1 / (2 * _NEIGHBOURS + 1)
+    return prior._replace(time_ms=prior.time_ms + summed_ms / share), is_apart
+
+
+def _agreed(graded: Graded, prior: Prior, is_judged: np.ndarray, settings: Settings) -> Graded:
+    """With the prior's evidence in the confidence and the status of the judged picks."""
+    own_ms = np.minimum(graded.uncertainty_ms, settings.period_ms / 8)
+    spread_ms = np.hypot(prior.uncertainty_ms, own_ms)
+    misfit_ms = graded.time_ms - prior.time_ms
+    confidence = with_agreement(graded.confidence, misfit_ms, spread_ms, settings)
+    graded = graded._replace(confidence=np.where(is_judged, confidence, graded.confidence))
+    return regraded(graded, settings)
 
 
 def _around(values: np.ndarray, lines: np.ndarray) -> np.ndarray:
@@ -84,50 +108,48 @@ def revised(
     recording: Recording, first: Picks, prior: Prior, is_wanted: np.ndarray, settings: Settings
 ) -> Picks:
     """Measure the wanted traces near the prior. Where that fails, the prior's time is interpolated."""
-    rule, period_ms, fill = settings.parameters.prior, settings.period_ms, settings.config.fill
+    rule = settings.parameters.prior
+    period_ms = settings.period_ms
     arrivals, again = _measured(recording, prior, is_wanted, settings)
     off_ms = again.time_ms - prior.time_ms
-    is_measured = np.abs(off_ms) < np.maximum(
-        rule.apart * prior.uncertainty_ms, rule.other_lobe * period_ms / 2
-    )
+    limit_ms = np.maximum(rule.apart * prior.uncertainty_ms, rule.other_lobe * period_ms / 2)
+    is_measured = is_wanted & (np.abs(off_ms) < limit_ms)
     is_measured &= again.uncertainty_ms < settings.parameters.doubt.error * period_ms
-    is_filled = is_wanted & ~is_measured & fill.interpolate
+    is_filled = is_wanted & ~is_measured & settings.config.fill.interpolate
     # Near the source the ground varies too fast for the prior, and a loud pick is the better guess.
-    is_filled &= ~(first.snr_db > 3 * settings.config.quality.good_snr_db)
-    is_measured &= is_wanted
+    is_filled &= ~(first.snr_db > 3 * settings.config.quality.low_snr_db)
+
     own = prior.uncertainty_ms**2 / (prior.uncertainty_ms**2 + again.uncertainty_ms**2)
     own[again.status == Status.GOOD] = 1
-
-    def chosen(measured: np.ndarray, filled: np.ndarray | float, kept: np.ndarray) -> np.ndarray:
-        return np.where(is_measured, measured, np.where(is_filled, filled, kept))
-
-    time_ms = chosen(prior.time_ms + own * off_ms, prior.time_ms, first.time_ms).round(
-        TIME_DECIMALS
-    )
-    uncertainty_ms = chosen(
-        again.uncertainty_ms * np.sqrt(own), prior.uncertainty_ms, first.uncertainty_ms
-    )
     kept_flags = first._flags & FLAG_TYPE(_KEPT_FLAGS | Flag.CONTRADICTED)
-    flags = np.where(is_measured, again.flags | kept_flags, first._flags)
-    status = chosen(again.status, Status.INTERPOLATED, first._status).astype(np.uint8)
-    status[has_flag(flags, Flag.CONTRADICTED) & (status == Status.GOOD)] = Status.DOUBTFUL
+    again = _agreed(again._replace(flags=again.flags | kept_flags), prior, is_measured, settings)
+    measured = again._replace(
+        time_ms=prior.time_ms + own * off_ms, uncertainty_ms=again.uncertainty_ms * np.sqrt(own)
+    )
+    unknown = np.full(len(first), np.nan)
+    expected = rule.trust * within_quarter_period(prior.uncertainty_ms, settings)
+    filled = Graded(
+        time_ms=prior.time_ms,
+        snr_db=unknown,
+        uncertainty_ms=prior.uncertainty_ms,
+        status=np.full(len(first), Status.INTERPOLATED, np.uint8),
+        flags=first._flags,
+        confidence=expected if settings.has_confidence else unknown,
+    )
+    graded = as_graded(first).but(is_filled, filled).but(is_measured, measured)
+    if not settings.has_confidence:
+        graded = graded._replace(confidence=unknown)
     extra = dict(first.extra)
     for name in ("trough_ms", "peak_ms") if settings.config.output.extrema else ():
-        extra[name] = chosen(getattr(arrivals, name).round(TIME_DECIMALS), np.nan, extra[name])
-    graded = Graded(
-        time_ms,
-        chosen(again.snr_db.round(1), np.nan, first.snr_db),
-        np.maximum(uncertainty_ms.round(TIME_DECIMALS), 10.0**-TIME_DECIMALS),
-        status,
-        flags,
-    )
-    return Picks(*checked_against_physics(recording, graded, settings), extra)
+        lobe_ms = getattr(arrivals, name).round(TIME_DECIMALS)
+        extra[name] = np.where(is_measured, lobe_ms, np.where(is_filled, np.nan, extra[name]))
+    return rounded_picks(checked_against_physics(recording, graded, settings), extra)
 
 
 def _measured(
     recording: Recording, prior: Prior, is_wanted: np.ndarray, settings: Settings
 ) -> tuple[Arrivals, Graded]:
-    """Time the wanted traces in a narrow corridor, with a few neighbours to stack."""
+    """Time the wanted traces in a narrow corridor, with a few neighbours for the network to see."""
     half_ms = settings.parameters.prior.half_width * settings.period_ms
     centre_ms = prior.time_ms - _phase_delay_ms(settings) - settings.config.pick.shift_ms
     is_read = (_around(is_wanted * 1.0, recording.lines) > 0) & np.isfinite(centre_ms)
@@ -144,6 +166,7 @@ def _phase_delay_ms(settings: Settings) -> float:
     pick = settings.config.pick
     if pick.phase == "onset":
         return 0.0
-    first = {"positive": "peak", "negative": "trough"}.get(pick.polarity)
-    quarters = 2 if pick.phase == "zero-crossing" or not first else 1 if pick.phase == first else 3
-    return (quarters - settings.is_zero_phase) * settings.period_ms / 4
+    quarters = _QUARTERS.get((pick.phase, pick.polarity), 2)
+    if settings.is_zero_phase:  # its arrival time is the top of a lobe
+        quarters -= 1
+    return quarters * settings.period_ms / 4

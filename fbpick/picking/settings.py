@@ -6,6 +6,7 @@ from typing import Any
 
 from fbpick.config.schema import Config, updated
 from fbpick.kernels.numerics import SLACK
+from fbpick.picking.network.model import Model, load_model, model_path
 from fbpick.picking.parameters import PARAMETERS, Parameters
 from fbpick.picks import FLAG_NAMES, Flag
 
@@ -61,6 +62,11 @@ class Settings:
         return self.config.corridor.shape != "none" and self.config.corridor.repick
 
     @property
+    def has_confidence(self) -> bool:
+        """Whether the timing network makes the final picks, and so gives each a confidence."""
+        return self.is_coherent and self.is_repicked
+
+    @property
     def has_shot(self) -> bool:
         """Whether times count from a shot, and grow with offset."""
         return self.config.corridor.shape not in ("path", "median")
@@ -78,16 +84,19 @@ class Settings:
 
     @property
     def lead_ms(self) -> float:
-        """How long before the arrival time its energy rises."""
-        return self.parameters.wavelet.zero_phase_lead * self.period_ms * self.is_zero_phase
+        """How long before the arrival time its energy rises: by one lobe, if it is zero-phase."""
+        return self.period_ms / 2 if self.is_zero_phase else 0.0
 
     @property
     def side_lobe(self) -> float:
-        """The share of an arrival's amplitude that its side lobes may have; 0 if it is causal."""
+        """A zero-phase lobe under this share of the next is passed over; 0 leaves it to the network."""
         share = self.config.pick.side_lobe
-        return (
-            self.parameters.wavelet.most_side_lobe if share == "auto" else share
-        ) * self.is_zero_phase
+        return share if self.is_zero_phase and share != "auto" else 0.0
+
+    @cached_property
+    def model(self) -> Model:
+        """The networks' weights."""
+        return load_model(model_path(self.config.pick.model))
 
     @property
     def polarities(self) -> tuple[float, ...]:

@@ -21,6 +21,7 @@ FAULTS = ("dead", "noisy", "reversed")
 _USUAL_GOOD = 0.8
 _POOR_GOOD = 0.5
 _LEAST_CONFIDENCE = 0.5  # a survey with a lower mean is never sound
+_CLEAN_CONFIDENCE = 0.85  # a survey with a higher mean is sound despite a close call
 # Any large survey has a few impossible picks; more than this share have a common cause.
 _STRAY_IMPOSSIBLE = 0.01
 
@@ -192,7 +193,6 @@ def _verdict(findings: dict[str, Any], unchecked: str) -> dict[str, Any]:
             "Shots with one source position give different times at the same receivers. Check that "
             "the position was updated for each shot, and the trigger.",
         ),
-        *_close_calls(findings),
     ]
     if lobes := findings["differing_lobes"]:  # first, since it can make whole days look mistimed
         grave.insert(0, differing_lobes_text(lobes))
@@ -216,6 +216,8 @@ def _verdict(findings: dict[str, Any], unchecked: str) -> dict[str, Any]:
             "The picks allow for it; later processing must too.",
         ),
     ]
+    is_clean = confidence is not None and confidence >= _CLEAN_CONFIDENCE
+    (minor if is_clean else grave).extend(_close_calls(findings))
     if impossible := findings["flags"]["impossible"]:
         texts = grave if impossible > _STRAY_IMPOSSIBLE * wanted else minor
         texts.append(

@@ -44,7 +44,8 @@ class Totals:
     snr: Columns  # counts of each status by whole dB
     shots: Columns
     receivers: Columns
-    sample: Columns  # measured picks: shot, receiver, distance, time_ms, uncertainty_ms, is_good
+    # Measured picks: shot, receiver, distance, time_ms, uncertainty_ms, is_good and confidence.
+    sample: Columns
     pairs: Columns  # reciprocal picks: the two shots, and the difference of their times
     spacing: float  # between neighbouring receivers
     repeats: Columns  # source positions whose shots disagree: first shot, count and scatter_ms
@@ -95,7 +96,7 @@ def add_up(tables: Sequence[PickTable]) -> Totals:
             receivers,
             database.columns(f"""
                 SELECT s.number AS shot, r.number AS receiver, distance, time_ms, uncertainty_ms,
-                    status = 'good' AS is_good
+                    status = 'good' AS is_good, (thousandths / 1000)::FLOAT AS confidence
                 FROM picks JOIN shots s USING (shot) JOIN receivers r USING (receiver)
                 WHERE status IN ('good', 'doubtful') AND time_ms IS NOT NULL
                     AND hash(picks.rowid) % {max(measured, 1)} < {MOST_SAMPLED}

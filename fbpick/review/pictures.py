@@ -138,7 +138,7 @@ def _as_gather(batch: Batch, start: int, stop: int, step: int) -> Gather:
 def _picked(batch: Batch, config: Config) -> Overlay:
     picked = pick_batch(batch, Settings(config))
     quality = config.quality
-    cutoffs_db = {"low SNR under": quality.good_snr_db}
+    cutoffs_db = {"low SNR under": quality.low_snr_db}
     if quality.min_snr_db != "none":
         cutoffs_db["dropped under"] = quality.min_snr_db
     return Overlay(

@@ -20,7 +20,7 @@ def write_report(
 ) -> None:
     """`surveys` is empty, or has one for each table."""
     gathers = _worst_gathers(assessment, tables, surveys)
-    page = render_page(assessment, tables[0].config.quality.good_snr_db, gathers)
+    page = render_page(assessment, tables[0].config.quality.low_snr_db, gathers)
     with atomic_path(path) as working:
         working.write_bytes(page.encode(errors="replace"))
 

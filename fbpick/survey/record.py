@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +9,23 @@ import numpy as np
 
 from fbpick.config.load import RECORD_FORMAT, find_config, read_toml
 from fbpick.config.schema import Config, as_tables
-from fbpick.config.side_files import side_files, with_paths
+from fbpick.config.side_files import named_files, with_all_paths
 from fbpick.io.atomic import atomic_path
 from fbpick.io.digest import sample_digest
 from fbpick.survey.summary import Summary
 from fbpick.survey.survey import Survey
 from fbpick.tables.record import read_record, record_path
+
+# Keys whose default is not what the first releases had: the default, and their value or None for no
+# such key. Digests use the released form, so that `--resume` still knows those releases' outputs.
+_SINCE_RELEASED = {
+    "pick.model": ("", None),
+    "pick.reversed_shots": ("auto", None),
+    "corridor.trend": ("auto", None),
+    "quality.min_confidence": (Config().quality.min_confidence, None),
+    "quality.max_confidence": ("auto", None),
+    "quality.good_snr_db": ("auto", 10.0),
+}
 
 
 def write_record(output: Path, config: Config, summary: Summary, digests: dict[str, Any]) -> None:
@@ -36,7 +46,7 @@ def write_record(output: Path, config: Config, summary: Summary, digests: dict[s
         run["expected_wrong_good"] = summary.expected_wrong_good
     if summary.guide:
         run["guide"] = summary.guide
-    tables = as_tables(replace(config, input=with_paths(config.input, Path.absolute)))
+    tables = as_tables(with_all_paths(config, Path.absolute))
     save_record(output, {"run": run, **tables})
 
 
@@ -67,8 +77,15 @@ def missing_options(config: Path, has_guide: bool, has_second_pass: bool) -> Ite
 
 def config_digest(config: Config) -> str:
     """Identifies the settings as the user gave them."""
-    digest = hashlib.sha256(repr(as_tables(config)).encode(errors="replace"))
-    for path in side_files(config.input):
+    tables = as_tables(config)
+    for key, (default, released) in _SINCE_RELEASED.items():
+        section, name = key.split(".")
+        if tables[section][name] == default:
+            tables[section][name] = released
+            if released is None:
+                del tables[section][name]
+    digest = hashlib.sha256(repr(tables).encode(errors="replace"))
+    for path in named_files(config):
         with path.open("rb") as file:
             digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()[:32]

@@ -13,7 +13,7 @@ from typing import Any
 from fbpick.config.like import has_taken_polarity
 from fbpick.config.load import load_config
 from fbpick.config.schema import Config, as_tables
-from fbpick.config.side_files import side_files
+from fbpick.config.side_files import named_files
 from fbpick.errors import InputError
 from fbpick.io import atomic
 from fbpick.io.locks import survey_lock
@@ -35,6 +35,8 @@ from fbpick.tables.evidence import Evidence
 from fbpick.tables.record import record_path
 
 logger = logging.getLogger("fbpick")
+
+_FEW_GOOD_SHARE = 0.15
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ def run_survey(
     kind = output_class(output_path)
     target = output_path or path
     if output_path is not None:
-        atomic.refuse_input_as_output(output_path, [*survey_files(path), *side_files(config.input)])
+        atomic.refuse_input_as_output(output_path, [*survey_files(path), *named_files(config)])
     guide = options.guide
     if guide and output_path is not None:
         guide_path = guide if isinstance(guide, Path) else guide.path
@@ -178,7 +180,22 @@ def _run_locked(
     priors = {"prior": [str(path.absolute()) for path in tables]} if tables else {}
     record.write_record(output.path, config, summary, {**identity, **resume.seal(output), **priors})
     journal.discard()
+    _warn_if_unfamiliar(summary, config)
     return summary
+
+
+def _warn_if_unfamiliar(summary: Summary, config: Config) -> None:
+    """Say what to try where the networks are sure of hardly any pick."""
+    measured = summary.status["good"] + summary.status["doubtful"]
+    if config.pick.method == "coherent" and summary.status["good"] < _FEW_GOOD_SHARE * measured:
+        logger.warning(
+            "%s: few picks are good, so these may not be shot records like those that fbpick "
+            "learned from. Look at them with `fbpick plot`. Correlate raw vibroseis first. "
+            "Otherwise set pick.period_ms or pick.wavelet, use --config microseismic where there "
+            "is no shot instant, or show the arrival with --guide. If the picks are right, set "
+            "quality.max_confidence to 1 or lower quality.min_confidence.",
+            summary.input,
+        )
 
 
 def _new_progress(

@@ -24,6 +24,8 @@ from fbpick.traces.batch import Batch
 logger = logging.getLogger("fbpick")
 
 _SAMPLED_GATHERS = 8
+# Whole records of fewer traces are searched in under a second, so a trend would save nothing.
+_FEWEST_TRACES_FOR_A_TREND = 10_000
 # Up to this size, a pass over the headers to sample shots by FFID costs little.
 _MOST_RANKED_TRACES = 100_000
 
@@ -126,6 +128,8 @@ class Survey:
         settings = Settings(config)
         if self.is_correlated:
             settings = settings.or_else({"pick.wavelet": "zero-phase"})
+        if self.traces < _FEWEST_TRACES_FOR_A_TREND:
+            settings = settings.or_else({"corridor.trend": "none"})
         found = examine(self.sample, settings)
         evidence = Evidence.of(found.wavelet.time_ms, found.wavelet.amplitude, found.close_calls)
         return found.settings.config, evidence

@@ -9,6 +9,7 @@ import numpy as np
 from fbpick.config.schema import Config
 from fbpick.errors import unreadable
 from fbpick.gather import MAX_GATHER_TRACES
+from fbpick.io.gathers.bundles import Bundle
 from fbpick.io.gathers.index import Selection
 from fbpick.io.source import Source
 from fbpick.picks import STATUS_NAMES, Picks, Status
@@ -29,7 +30,7 @@ class Task:
     stop: int
     config: Config
     encode: Encoder
-    selection: Selection | None = None  # gathers from an index, in place of the range
+    selection: Selection | Bundle | None = None  # gathers in place of the range
     revision: Revision | None = None  # in a second pass
     marks: tuple[Marks, ...] = ()  # from a guide, for each of the task's files
 
@@ -52,10 +53,13 @@ def tasks(survey: Survey, config: Config, encode: Encoder) -> Iterator[Task]:
         for selection in survey.index.selections():
             yield Task(selection.sources[0], 0, 0, config, encode, selection)
         return
-    for source in survey.sources:
-        ranges = source.ranges()
+    for files in survey.bundles:
+        if isinstance(files, Bundle):
+            yield Task(files.sources[0], 0, 0, config, encode, files)
+            continue
+        ranges = files.ranges()
         for start in ranges:
-            yield Task(source, start, start + ranges.step, config, encode)
+            yield Task(files, start, start + ranges.step, config, encode)
 
 
 def guided(task: Task, marks: Mapping[Path, Marks]) -> Task:
@@ -76,7 +80,7 @@ def count_tasks(survey: Survey) -> int:
     """How many `tasks` there are."""
     if survey.index:
         return len(survey.index.cuts) - 1
-    return sum(len(source.ranges()) for source in survey.sources)
+    return sum(1 if isinstance(each, Bundle) else len(each.ranges()) for each in survey.bundles)
 
 
 def pick_range(task: Task, threads: int = 1) -> Result:

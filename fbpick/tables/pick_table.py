@@ -251,7 +251,7 @@ def _headers(path: Path, config: Config) -> PickTable:
     reader = DirectReader(source.layout, source.settings)
 
     def check(start: int, stop: int) -> Any:
-        if source.layout.container != "seg2":
+        if source.layout.container in ("segy", "su"):
             headers = reader.headers(start, stop)
             has_flags = config.output.flags_byte != "none"
             if codec.is_own(headers).all() if has_flags else not codec.is_blank(headers).all():

@@ -76,10 +76,19 @@ def test_the_report_lists_close_calls(survey, calls):
     for name in ("p.csv", "q.sgy"):
         fbpick("run", survey, "-o", name)
     found = json.loads(fbpick("report", "p.csv", "q.sgy", "-o", "r.html", "--json").stdout)
-    assert found["verdict"] == "needs attention"
     assert [call["other_choice"] for call in found["close_calls"]] == calls * 2
     assert sum("p.csv and 1 more: a close call" in text for text in found["attention"]) == 2
     assert "--set pick.polarity=negative" in Path("r.html").read_text()
+
+
+@pytest.mark.parametrize(("confidence", "verdict"), [(0.99, "sound"), (0.7, "needs attention")])
+def test_a_close_call_needs_attention_only_among_unsure_picks(survey, calls, confidence, verdict):
+    fbpick("run", survey, "-o", "p.csv")
+    table = Path("p.csv")
+    table.write_text(re.sub(r"(?m),[01]\.\d+$", f",{confidence}", table.read_text()))
+    found = json.loads(fbpick("report", "p.csv", "-o", "r.html", "--json").stdout)
+    assert found["verdict"] == verdict
+    assert any("close call" in text for text in found["attention"])
 
 
 @pytest.mark.parametrize(

@@ -73,7 +73,7 @@ def test_an_output_is_replaced_only_with_overwrite(survey):
         (lambda data: data[:2000], "shorter than"),
         (lambda data: data[:3600], "no traces"),
         (lambda data: data[:-100], "cut in trace 95"),
-        (lambda data: b"offset,time\n" * 900, "not a SEG-Y"),
+        (lambda data: b"offset,time\n" * 900, "a text file"),
         (lambda data: np.random.default_rng(0).bytes(50_000), "not a SEG-Y"),
     ],
 )

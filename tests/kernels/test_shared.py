@@ -62,7 +62,6 @@ def test_the_best_path_beats_every_other(seed):
     scores, cap = random.integers(-150, 150, (4, 16)).astype(np.float32) / 64, 1.25
     steps = np.column_stack(
         [
-            random.choice([1, 0.7], 4),
             random.integers(-3, 4, 4),
             random.integers(50, 600, 4) / 1024,
             [2] * 4,
@@ -70,7 +69,7 @@ def test_the_best_path_beats_every_other(seed):
         ]
     )
     paths = np.array(list(itertools.product(range(2, 14), repeat=4)))
-    expected = np.floor(paths * steps[:, viterbi.SCALE] + steps[:, viterbi.SHIFT] + 0.501)
+    expected = np.floor(paths + steps[:, viterbi.SHIFT] + 0.501)
     jumps = np.minimum(np.abs(expected[:, 1:] - paths[:, :-1]) * steps[1:, viterbi.COST], cap)
     best = paths[np.argmax(scores[np.arange(4), paths].sum(axis=1) - jumps.sum(axis=1))]
     found = np.empty(4)
@@ -82,14 +81,14 @@ def test_the_best_path_beats_every_other(seed):
 def test_a_path_over_many_states_gains_what_the_plain_recurrence_does(seed):
     random, states = np.random.default_rng(seed), np.arange(80)
     scores, cap = random.integers(-150, 150, (12, 80)).astype(np.float32) / 64, 9.0
-    scale, shift = random.choice([1, 0.75, 1.25], 12), random.integers(-20, 20, 12)
+    shift = random.integers(-20, 20, 12)
     cost = random.integers(20, 300, 12) / 1024
-    expected = np.floor(states[:, None] * scale + shift + 0.501).T
+    expected = np.floor(states[:, None] + shift + 0.501).T
     jumps = np.minimum(np.abs(expected[:, :, None] - states) * cost[:, None, None], cap)
     totals = scores[0]
     for row in range(1, 12):
         totals = scores[row] + np.max(totals - jumps[row], axis=1)
-    steps, found = np.column_stack([scale, shift, cost, [0] * 12, [79] * 12]), np.empty(12)
+    steps, found = np.column_stack([shift, cost, [0] * 12, [79] * 12]), np.empty(12)
     viterbi.best_paths(scores, steps, np.array([0, 12]), cap, found)
     found, every = found.astype(int), np.arange(12)
     assert (

@@ -7,8 +7,6 @@ import pytest
 
 import fbpick
 from fbpick.picking.calibration.resolve import examine
-from fbpick.picking.calibration.stack import FRAME, side_lobes
-from fbpick.picking.parameters import PARAMETERS
 from fbpick.picking.settings import Settings
 from fbpick.traces.batch import Batch
 from tests import support
@@ -33,24 +31,6 @@ def examined(traces):
     return examine(lambda: [batch], Settings(fbpick.load_config()))
 
 
-def test_side_lobes_are_the_stacks_energy_beyond_its_noise():
-    random, rule = np.random.default_rng(0), PARAMETERS.wavelet
-    scatter = random.normal(size=(200, len(FRAME))) * random.uniform(0.05, 0.3, (200, 1))
-    frames = scatter + 0.1 * np.sin(2 * np.pi * FRAME) + 3
-    frames[:20, :5] = np.nan  # traces that start too late take no part
-    ahead = frames[20:, FRAME < -1]
-    power = ahead.var(axis=1)
-    weights = 1 / (power + np.sort(power)[int(rule.quiet_share * len(power))])
-    stacked = np.average(ahead, axis=0, weights=weights).var()
-    expected = np.sum(weights**2 * power) / weights.sum() ** 2
-    found = side_lobes(frames, rule)
-    in_step = 1 + rule.in_step_weight * (stacked - expected) / np.average(power, weights=weights)
-    assert found == pytest.approx((in_step * stacked / expected, np.sqrt(stacked - expected)))
-    assert found.size == pytest.approx(0.1 / np.sqrt(2), rel=0.1)
-    assert side_lobes(scatter, rule).significance < rule.side_lobe_significance < found.significance
-    assert side_lobes(frames[:20], rule) == (0, 0)
-
-
 @both_signs
 def test_a_faint_first_lobe_sets_the_polarity(sign, polarity):
     cycles = (TIME_MS - TRUE_MS[:, None]) / PERIOD_MS
@@ -68,8 +48,9 @@ def test_correlated_data_needs_no_config(sign, polarity):
     assert (chosen.wavelet, chosen.polarity) == ("zero-phase", polarity)
     picks, preset = pick(traces), pick(traces, config="vibroseis")
     assert share_within(picks, 1) > 0.97
-    np.testing.assert_array_equal(picks.time_ms, preset.time_ms)
-    np.testing.assert_array_equal(picks.status, preset.status)
+    # The event network is told a given wavelet, so the period that it finds differs a little.
+    assert share_within(picks, 1, preset.time_ms) > 0.97
+    assert np.mean(picks.status == preset.status) > 0.95
 
 
 @both_signs

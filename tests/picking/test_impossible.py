@@ -28,7 +28,9 @@ def filled(time_ms, offset_m, changes=None):
     settings = Settings(fbpick.load_config(None, known | (changes or {})))
     recording = open_recording(Batch.of(fbpick.Gather(traces, 2.0, offset=offset_m)), settings)
     status = np.isfinite(time_ms).astype(np.uint8)
-    graded = Graded(time_ms, np.ones(count), np.ones(count), status, no_flags(count))
+    graded = Graded(
+        time_ms, np.ones(count), np.ones(count), status, no_flags(count), np.ones(count)
+    )
     return fill(recording, Corridor.around(np.zeros(count), 80.0), graded, settings)
 
 

@@ -17,6 +17,9 @@ from fbpick.traces.batch import Batch
 from tests.support import ROOT
 
 ROWS = read_table()
+# These kernels are handed their group, and do not name it.
+KERNEL_GROUPS = {"concave": "traveltime_fit", "pilots": "pilot", "matching": "match"}
+PATHS = [*(ROOT / "fbpick/picking").rglob("*.py"), ROOT / "fbpick/traveltime/concave.py"]
 
 
 def test_each_row_is_explained_and_within_its_range():
@@ -25,13 +28,17 @@ def test_each_row_is_explained_and_within_its_range():
         assert None not in row, row  # an unquoted comma makes a spare cell
         assert row["meaning"].strip(), row
         assert row["unit"].strip(), row
-        assert row["kind"] in ("physical", "published", "fitted"), row
+        assert row["kind"] in ("physical", "published", "fitted", "chosen"), row
         assert float(row["low"]) <= float(row["value"]) <= float(row["high"]), row
+
+
+def test_the_table_stays_short():
+    assert len(ROWS) <= 110
 
 
 def names_in(path):
     """The words that may name a group in a module, and those that may name a key."""
-    groups, keys = {path.stem}, set()
+    groups, keys = {path.stem, KERNEL_GROUPS.get(path.stem)}, set()
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Attribute):
             groups.add(node.attr)
@@ -45,7 +52,7 @@ def names_in(path):
 
 
 def test_each_row_is_read_by_a_module_that_names_its_group():
-    modules = [names_in(path) for path in (ROOT / "fbpick/picking").rglob("*.py")]
+    modules = [names_in(path) for path in PATHS]
     names = [row["name"].split(".") for row in ROWS]
     unused = [
         f"{group}.{key}"
@@ -74,7 +81,7 @@ ALL_MOVED = {row["name"]: 0.8 * float(row["value"]) + 0.2 * float(row["high"]) f
 @pytest.mark.parametrize(
     ("preset", "values"),
     [
-        ("picking", {"onset.extrapolation": 0}),
+        ("picking", {"band.high_cut": 2.5}),
         ("picking", ALL_MOVED),
         ("microseismic", ALL_MOVED),
     ],

@@ -141,8 +141,12 @@ def test_the_worst_gathers_come_first(line):
     for first, count in ((4 * 61, 50), (61, 30)):
         for index in range(first + 1, first + 1 + count):
             rows[index] = rows[index].replace("good", "doubtful")
-    Path("p.csv").write_text("".join(rows))
     plot = ["plot", line / "line.sgy", "--worst"]
+    unsure = [re.sub(r",[\d.]+$", ",0.1", row) if "doubtful" in row else row for row in rows]
+    Path("p.csv").write_text("".join(unsure))
+    fbpick(*plot, 2, "--picks", "p.csv", "-o", "c.html")
+    assert re.findall(r"FFID (\d+): mean confidence", " ".join(titles("c.html"))) == ["105", "102"]
+    Path("p.csv").write_text("".join(row.rpartition(",")[0] + "\n" for row in rows))
     fbpick(*plot, 99, "--picks", "p.csv", "-o", "a.html")
     assert len(titles("a.html")) == 6
     assert re.findall(r"FFID (\d+): \d+% good", " ".join(titles("a.html")))[:2] == ["105", "102"]

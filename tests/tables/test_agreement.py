@@ -11,6 +11,7 @@ import fbpick
 from fbpick.examples import synthetic
 from fbpick.survey.known_times import known_times
 from fbpick.survey.survey import open_survey
+from fbpick.training import house
 from tests.support import TABLE_FORMS, read_table
 from tests.support import fbpick as command
 
@@ -117,8 +118,14 @@ def drawn_ms(path, picked):
     return np.array([ms for text in gathers for ms in json.loads(text)["reference_ms"]], float)
 
 
-def known_ms(path, picked):
-    return known_times(path, [open_survey(picked / "survey.sgy", fbpick.load_config())])[0]
+def trained_ms(path, picked):
+    """The picks that `fbpick train` learns from or keeps aside."""
+    config = fbpick.load_config()
+    (part,) = house.split_picks(path, [open_survey(picked / "survey.sgy", config)], config)
+    time_ms = np.full(part.survey.traces, np.nan)
+    for batch, own_ms in part.learned + part.aside:
+        time_ms[batch.headers["trace"]] = own_ms
+    return time_ms
 
 
 def receiver_statics_ms(path):
@@ -137,7 +144,7 @@ def test_every_command_finds_the_same_traces(picked, name):
     meant_ms = np.array([row["time_ms"] if row["status"] == "good" else np.nan for row in rows])
     path = Path(name)
     path.write_text(FORMS[name](rows))
-    for times_of in (guided_ms, applied_ms, drawn_ms, known_ms):
+    for times_of in (guided_ms, applied_ms, drawn_ms, trained_ms):
         np.testing.assert_allclose(
             times_of(path, picked), meant_ms, rtol=0, atol=1e-6, err_msg=times_of.__name__
         )
@@ -188,7 +195,9 @@ def test_every_command_refuses_a_trace_number_that_counts_from_one(picked):
 
 def test_a_time_with_the_status_none_is_no_pick_or_is_refused(picked):
     Path("mine.csv").write_text("trace,time_ms,status\n3,50,none\n4,60,\n")
-    assert np.flatnonzero(np.isfinite(known_ms(Path("mine.csv"), picked))).tolist() == [4]
+    survey = open_survey(picked / "survey.sgy", fbpick.load_config())
+    (time_ms,) = known_times(Path("mine.csv"), [survey])
+    assert np.flatnonzero(np.isfinite(time_ms)).tolist() == [4]
     commands = every_command("mine.csv", picked)
     assert json.loads(command(*commands["compare"], "--json").stdout)["references"] == 1
     for name in ("guide", "apply"):

@@ -35,7 +35,7 @@ _DATUM_M = 200.0
 @click.option(
     "--raw",
     type=click.Choice(["vibroseis", "hammer"]),
-    help="Only write a walk-through's field files: SEG-Y and SPS, or SEG-2.",
+    help="Only write a walk-through's field files: SEG-D, SEG-Y and SPS, or SEG-2.",
 )
 @options.overwrite_option
 def demo(folder: Path, raw: str | None, overwrite: bool) -> None:

@@ -74,7 +74,7 @@ def run(
     as_json: bool,
     **how: Any,
 ) -> None:
-    """Pick first breaks on SEG-Y, SU or SEG-2 files.
+    """Pick first breaks on SEG-Y, SEG-D, SEG-2 or SU files.
 
     A folder is picked as one survey, into one table. Beside each output goes OUTPUT.run.toml,
     a config that repeats the run. The input - is stdin, which is first copied to TMPDIR.

@@ -1,6 +1,8 @@
 """Small copies of sampled gathers, on which settings can be tried many times over."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -8,9 +10,10 @@ import numpy as np
 from fbpick.picks import join_columns
 from fbpick.traces.batch import Batch, Columns, Samples, piece_traces
 
-_RUN_TRACES = 32
-_RUNS = 6
+_RUN_TRACES = 24
+_RUNS = 8
 _MOST_BYTES = 48 << 20
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 def excerpts(
@@ -35,6 +38,37 @@ def excerpts(
     return [_joined(key, parts) for key, parts in alike.items()]
 
 
+def thinned(batches: list[Batch], most: int) -> list[Batch]:
+    """About `most` of the excerpts' traces, in runs of neighbours from all over them."""
+    total = sum(map(len, batches))
+    if total <= most:
+        return batches
+    runs = []
+    for batch in batches:
+        for start, stop in pairwise(batch.bounds.tolist()):
+            parts = max((stop - start) // _RUN_TRACES, 1)
+            edges = start + np.arange(parts + 1) * (stop - start) // parts
+            runs += [(batch, slice(*run)) for run in pairwise(edges.tolist())]
+    count = max(len(runs) * most // total, 1)
+    # Steps of the golden ratio do not fall in with the gathers, and so sample all offsets.
+    chosen = np.unique((np.arange(count) + _GOLDEN * np.arange(count) % 1) * len(runs) // count)
+    return excerpts(_run_of(*runs[int(index)]) for index in chosen)
+
+
+def _run_of(batch: Batch, rows: slice) -> Batch:
+    """Some neighbours from one gather, as a gather of their own."""
+    return replace(batch.part(rows), bounds=np.array([0, rows.stop - rows.start]))
+
+
+def gathers_of(batches: list[Batch]) -> list[Batch]:
+    """Each gather as a batch of its own."""
+    return [
+        batch.part(slice(start, stop))
+        for batch in batches
+        for start, stop in pairwise(batch.bounds.tolist())
+    ]
+
+
 def _joined(key: tuple[Any, ...], parts: list[tuple[Columns, np.ndarray]]) -> Batch:
     dt_ms, metres_per_unit, _, first_word, count, is_ibm, is_swapped = key
     words = np.concatenate([words for _, words in parts])
@@ -51,7 +85,8 @@ def _joined(key: tuple[Any, ...], parts: list[tuple[Columns, np.ndarray]]) -> Ba
 
 def _chosen_runs(batch: Batch) -> list[tuple[int, int]]:
     """Runs of neighbours from all over the gather, one of them at the source."""
-    count, most = len(batch), min(_RUNS * _RUN_TRACES, piece_traces(batch.samples))
+    count = len(batch)
+    most = min(_RUNS * _RUN_TRACES, piece_traces(batch.samples))
     if count <= most:
         return [(0, count)]
     if np.isnan(batch.offset_m).all():

@@ -1,116 +1,138 @@
-"""Measures the dominant period of the first arrivals, and the noise below their band."""
+"""Finds the first arrival's period and kind of wavelet, by asking the event network at many scales.
 
-from collections.abc import Iterable
+At each trial period the network says how sure it is of an arrival, and how much longer or shorter
+that arrival's period is. The surest answer starts an iteration that settles the period.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
-from fbpick.picking.calibration.spectra import arrival_periods
-from fbpick.picking.calibration.trial import tracked, trial_settings
-from fbpick.picking.conditioning.recording import Piece, Recording
-from fbpick.picking.conditioning.windows import cut_windows
+from fbpick.kernels.numerics import TINY
+from fbpick.picking.calibration.lengths import trial_settings
+from fbpick.picking.conditioning.recording import Recording, fastest_times, open_recording
+from fbpick.picking.corridor.tracking.event_panel import Stretch, view_periods
+from fbpick.picking.corridor.tracking.every_trace import Tracked, tracked_panels
+from fbpick.picking.network.design import LOG_PERIOD, ZERO_PHASE
 from fbpick.picking.parameters import Group
 from fbpick.picking.results import Corridor
 from fbpick.picking.settings import Settings
 from fbpick.traces.batch import Batch
 
-MOST_SPECTRA = 256
 _SHORTEST_PERIOD_SAMPLES = 4
-_ROUNDS = 3
+# The network finds an arrival whose period is within a factor of two of the trial's.
+_TRIAL_RATIO = 2.0
+# A trial looks at this many periods, from a little before the shot.
+_TRIAL_PERIODS = 256
+_PERIODS_BEFORE_SHOT = 32
+_FEWEST_PERIODS_IN_RECORD = 5
+_IMPOSSIBLE_WEIGHT = 0.25
+_SURE = 2 / 3
+# A share is of at least this many traces, so that two or three bursts of noise make no event.
+_FEWEST_COUNTED = 24
 
 
-class Spectrum(NamedTuple):
-    """Where in frequency the arrivals stand out."""
+class Sighting(NamedTuple):
+    """What the event network sees in the sampled traces at one trial period."""
 
-    period_ms: float
-    low_cut: float  # in multiples of the dominant frequency
-
-
-class _Onsets(NamedTuple):
-    """Measures around some rough onsets. Each may leave out traces that cannot give it."""
-
-    periods_ms: np.ndarray
-    clarity: np.ndarray  # the log ratio of the energies after and before
-    rumble: np.ndarray  # the log ratio of the noise before and after the tracker's low cut
+    trial_ms: float
+    sureness: float  # the mean probability of the tracked event
+    period_ms: float  # of that event
+    zero_phase: float  # the log odds that it is zero-phase
+    tracks: list[tuple[Recording, Corridor]]  # each batch with the corridor along the event
 
 
-def estimate_spectrum(batches: list[Batch], settings: Settings, period_ms: float) -> Spectrum:
-    """Track with a rough period, measure the period there, and repeat. A given period is kept."""
-    rule, band = settings.parameters.period, settings.parameters.band
-    dt_ms, onsets = batches[0].dt_ms, _onsets(batches, settings, period_ms)
-    if settings.config.pick.period_ms == "auto":
-        # Low-frequency noise can set the rough period, and no arrival then stands out at it.
-        is_unclear = _mean(onsets.clarity) < rule.clear_onset
-        for shorter_ms in period_ms / rule.shorter ** np.arange(1, 3):
-            if is_unclear and shorter_ms > rule.shorter * 2 * dt_ms:
-                other = _onsets(batches, settings, float(shorter_ms))
-                if _mean(other.clarity) > _mean(onsets.clarity):
-                    onsets, period_ms = other, float(shorter_ms)
-        for left in reversed(range(_ROUNDS)):
-            tried_ms, period_ms = period_ms, middle_period_ms([onsets.periods_ms], period_ms, dt_ms)
-            if not left or abs(period_ms - tried_ms) < rule.settled * tried_ms:
-                break
-            onsets = _onsets(batches, settings, period_ms)
-    rise = _rumble_share(onsets.rumble, band) * (settings.parameters.panel.low_cut - band.low_cut)
-    return Spectrum(period_ms, round(band.low_cut + rise, 2))
+def sight(batches: list[Batch], settings: Settings, trial_ms: float) -> Sighting:
+    """Track the batches as if their period were `trial_ms`."""
+    trial = trial_settings(settings, trial_ms)
+    columns = [np.empty((3, 0))]
+    tracks = []
+    for batch in batches:
+        recording = open_recording(batch, trial)
+        tracked = Tracked.blank(len(batch))
+        soonest_ms = np.fmax(fastest_times(batch, trial), trial.shot_ms)
+        stretch = _trial_stretch(recording, trial)
+        for panel, track in tracked_panels(recording, recording.usable(trial), stretch, trial):
+            tracked.note(panel, track, trial)
+            # A sharp transient at the record's start can outshine the arrival at a short period.
+            is_possible = track.time_ms > soonest_ms[panel.traces] - trial_ms / 4
+            weight = track.probability * np.where(is_possible, 1, _IMPOSSIBLE_WEIGHT)
+            tracked.probability[panel.traces] = weight
+            log_period = panel.verdicts.output_at(LOG_PERIOD, track.time_ms)
+            zero_phase = panel.verdicts.output_at(ZERO_PHASE, track.time_ms)
+            columns.append(np.array([weight, log_period, zero_phase]))
+        tracks.append((recording.flagged(tracked.flags), tracked.corridor(trial)))
+    weight, log_period, zero_phase = np.concatenate(columns, axis=1)
+    shares = weight**2 / (np.sum(weight**2) + TINY)
+    period_ms = trial_ms * float(np.exp(np.clip(shares @ log_period, -2, 2)))
+    sureness = float(weight.sum()) / max(len(weight), 1)
+    return Sighting(trial_ms, sureness, period_ms, float(shares @ zero_phase), tracks)
 
 
-def middle_period_ms(periods_ms: Iterable[np.ndarray], otherwise_ms: float, dt_ms: float) -> float:
-    """The median of some periods, if there are any."""
-    joined = np.concatenate(list(periods_ms))
-    return settled_period_ms(float(np.median(joined)) if len(joined) else otherwise_ms, dt_ms)
+def _trial_stretch(recording: Recording, trial: Settings) -> Stretch:
+    batch = recording.batch
+    lead_ms = _PERIODS_BEFORE_SHOT * trial.period_ms
+    start_ms = np.fmax(recording.earliest_ms, trial.shot_ms) - lead_ms
+    length_ms = min(batch.samples * batch.dt_ms, _TRIAL_PERIODS * trial.period_ms)
+    return Stretch(np.fmax(batch.headers["delay_ms"], start_ms), view_periods(length_ms, trial))
+
+
+def trial_periods_ms(batch: Batch) -> list[float]:
+    """From the shortest period that the sampling holds to the longest that the record does."""
+    periods = [1.5 * _SHORTEST_PERIOD_SAMPLES]
+    while periods[-1] * _TRIAL_RATIO * _FEWEST_PERIODS_IN_RECORD <= batch.samples:
+        periods.append(periods[-1] * _TRIAL_RATIO)
+    return [period * batch.dt_ms for period in periods]
+
+
+def find_period(few: list[Batch], batches: list[Batch], settings: Settings) -> Sighting:
+    """Try every scale on a few of the traces, and settle the best on all. A given period is kept."""
+    if settings.config.pick.period_ms != "auto":
+        return sight(batches, settings, settings.period_ms)._replace(period_ms=settings.period_ms)
+    sightings = [sight(few, settings, trial_ms) for trial_ms in trial_periods_ms(few[0])]
+    rule = settings.parameters.period
+    period_ms = rule.shortening * _first_arrival(sightings, rule).period_ms
+    dt_ms = batches[0].dt_ms
+    for sample in (few, batches):
+        best = sight(sample, settings, settled_period_ms(period_ms, dt_ms))
+        # A network that is unsure of the event is unsure of its period too.
+        trust = min(1.5 * best.sureness, 1)
+        period_ms = best.trial_ms * (rule.shortening * best.period_ms / best.trial_ms) ** trust
+    return best._replace(period_ms=settled_period_ms(period_ms, dt_ms))
+
+
+def _first_arrival(sightings: list[Sighting], rule: Group) -> Sighting:
+    """The surest sighting at its own scale, unless one at a shorter period is of an earlier event.
+
+    At a long period the filter can remove a short first arrival, and the network is then sure of
+    the ground roll.
+    """
+
+    def merit(sighting: Sighting) -> float:
+        mismatch = np.log(sighting.period_ms / sighting.trial_ms) / np.log(_TRIAL_RATIO)
+        return sighting.sureness / (1 + mismatch**4) / sighting.trial_ms**rule.long_discount
+
+    rivals = sightings
+    while rivals:
+        best = max(rivals, key=merit)
+        shorter = (each for each in sightings if each.trial_ms < best.trial_ms)
+        rivals = [each for each in shorter if _share_ahead(each, best) > rule.ahead_share]
+    return best
+
+
+def _share_ahead(first: Sighting, second: Sighting) -> float:
+    """The share of the traces on which one is sure of a time half a period before the other's."""
+    half_period_ms = min(second.period_ms, second.trial_ms) / 2
+    is_ahead = []
+    for (recording, own), (_, other) in zip(first.tracks, second.tracks, strict=True):
+        # With no quiet ahead of it, an event may be only the record's start.
+        has_lead = own.centre_ms > recording.batch.headers["delay_ms"] + 2 * first.trial_ms
+        is_earlier = own.centre_ms < other.centre_ms - half_period_ms
+        is_ahead.append(has_lead & is_earlier & (own.probability > _SURE))
+    ahead = np.concatenate(is_ahead)
+    return float(ahead.sum() / max(len(ahead), _FEWEST_COUNTED))
 
 
 def settled_period_ms(period_ms: float, dt_ms: float) -> float:
     """At least four samples, and rounded to a tenth of one so that rounding errors move no pick."""
     return max(round(period_ms / dt_ms, 1), _SHORTEST_PERIOD_SAMPLES) * dt_ms
-
-
-def _onsets(batches: list[Batch], settings: Settings, period_ms: float) -> _Onsets:
-    trial = trial_settings(settings, period_ms)
-    parts = [
-        _around_onsets(recording, piece, corridor, trial)
-        for recording, corridor in tracked(batches, trial)
-        for piece in recording.pieces
-    ]
-    return _Onsets(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def _around_onsets(
-    recording: Recording, piece: Piece, corridor: Corridor, settings: Settings
-) -> _Onsets:
-    period_ms, rule, band = settings.period_ms, settings.parameters.period, settings.parameters.band
-    traces = piece.among(recording.usable(settings) & np.isfinite(corridor.centre_ms))
-    traces = traces[:: len(traces) // MOST_SPECTRA + 1]
-    if not len(traces):
-        return _Onsets(*np.empty((3, 0)))
-    panel = settings.parameters.panel
-    onset_ms = corridor.centre_ms[traces] - settings.lead_ms
-    span_ms, quiet_ms = (onset_ms - 3 * period_ms, 6 * period_ms), onset_ms - period_ms / 2
-    wide, narrow = (
-        cut_windows(
-            recording, piece, traces, settings, span_ms=span_ms, quiet_ms=quiet_ms, narrowed=cuts
-        )
-        for cuts in ((band.low_cut, panel.high_cut), (panel.low_cut, panel.high_cut))
-    )
-    onsets, period = wide.samples_at(onset_ms), period_ms / wide.dt_ms
-    samples, cut = wide.as_traces(), narrow.as_traces()
-    after = (np.arange(samples.shape[1]) - onsets[:, None]) / period
-    is_noise, is_signal = after < -1, (after >= 0) & (after < 1)
-    noise, cut_noise, cut_signal = (
-        np.sum(part**2, axis=1, where=chosen) / np.maximum(chosen.sum(axis=1), 1)
-        for part, chosen in ((samples, is_noise), (cut, is_noise), (cut, is_signal))
-    )
-    has_both = (cut_noise > 0) & (cut_signal > 0) & (2 * onsets > 3 * period)
-    clarity, rumble = (np.log(part[has_both] / cut_noise[has_both]) for part in (cut_signal, noise))
-    samples = samples + (cut - samples) * _rumble_share(rumble, band)
-    return _Onsets(arrival_periods(samples, onsets, period, rule) * wide.dt_ms, clarity, rumble)
-
-
-def _rumble_share(rumble: np.ndarray, band: Group) -> float:
-    """How far, from 0 to 1, the low cut should rise toward the tracker's."""
-    return min(max((_mean(rumble) - band.rumble) / band.rumble_range, 0), 1)
-
-
-def _mean(values: np.ndarray) -> float:
-    return float(values.sum()) / max(len(values), 1)

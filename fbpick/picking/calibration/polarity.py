@@ -1,135 +1,120 @@
-"""Chooses the lobe to follow, by picking the sampled gathers with each sign and stacking them."""
+"""Chooses the wavelet and the lobe to follow, by picking the sampled gathers."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from fbpick.kernels.numerics import TINY
-from fbpick.picking.calibration.period import Spectrum
-from fbpick.picking.calibration.stack import FRAME, aligned_frames, side_lobes, stack_frames, swing
-from fbpick.picking.calibration.trial import tracked, trial_settings
-from fbpick.picking.conditioning.recording import Recording
-from fbpick.picking.parameters import Group
-from fbpick.picking.results import Arrivals, Corridor
+from fbpick.picking.calibration.lengths import trial_settings
+from fbpick.picking.calibration.period import Sighting
+from fbpick.picking.calibration.stack import FRAME, aligned_frames, stack_frames
+from fbpick.picking.calibration.wavelet import WIDE_FRAME, judge_wavelet
+from fbpick.picking.quality.confidence import logit
+from fbpick.picking.results import Arrivals, has_flag
 from fbpick.picking.settings import Settings
 from fbpick.picking.timing.coherent.repick import pick_receiver_lines
-from fbpick.traces.batch import Batch
+from fbpick.picks import Flag
 
-SIGNS = {"positive": 1, "negative": -1}
+_OTHER = {
+    "positive": "negative",
+    "negative": "positive",
+    "causal": "zero-phase",
+    "zero-phase": "causal",
+}
 _MIXED_GATHERS = 2
+# The log odds of a zero-phase wavelet in training. They are taken out, to start from even odds.
+_TRAINED_ODDS = -0.6
+# Picks with a lower probability than this would only blur a stack.
+_LEAST_STACKED = 0.25
 
 
-class Trial(NamedTuple):
+class Lobe(NamedTuple):
     """What picking the sample shows."""
 
-    polarity: str
-    rival: str | None  # the other polarity, where it nearly won
-    first_lobe_ms: float  # from the onset to the first zero crossing
-    spread_ms: float  # how far nearly all picks are from the corridor's centre
+    choices: dict[str, str]  # for the keys that were `auto`
+    close_calls: list[dict[str, str]]  # each choice that nearly won instead
     stack: np.ndarray  # at the times `stack.FRAME`
-    correlated: float  # over 1 where side lobes run ahead of the arrival, as after correlation
-    side_lobe: float  # the largest lobe of the same sign ahead of the picks, over the next ones
 
 
-class _Signed(NamedTuple):
-    """The sample, picked with one sign."""
-
-    arrivals: Arrivals
-    frames: np.ndarray
-    stack: np.ndarray
-
-
-def try_polarities(batches: list[Batch], settings: Settings, spectrum: Spectrum) -> Trial:
-    """Pick with each polarity, and keep the one whose stack fits the wavelet."""
-    trial, rule = trial_settings(settings, *spectrum), settings.parameters.polarity
-    tracks = list(tracked(batches, trial))
-    signed = {name: _picked(tracks, trial.but({"pick.polarity": name})) for name in SIGNS}
-    vote = _votes(signed, np.concatenate([np.diff(batch.bounds) for batch in batches]))
-    lead = _central_lobe(signed, rule) if settings.is_zero_phase else _first_lobe(signed, rule)
-    is_close = abs(lead) < (rule.close_centre if settings.is_zero_phase else rule.close_onset)
-    if is_close:  # the stacks cannot tell, so the traces vote
-        lead = vote.sum()
-    best, other = list(SIGNS)[:: 1 if lead >= 0 else -1]
-    if settings.config.pick.polarity in SIGNS:
-        best, is_close = settings.config.pick.polarity, False
-    fewer = min(np.sum(vote > rule.clear_vote), np.sum(vote < -rule.clear_vote))
-    is_mixed = fewer >= min(_MIXED_GATHERS, len(vote) / 4) and not settings.is_zero_phase
-    arrivals, centre_ms = signed[best].arrivals, np.concatenate([c.centre_ms for _, c in tracks])
-    time_ms = np.where(
-        arrivals.snr_db >= settings.config.quality.good_snr_db, arrivals.time_ms, np.nan
-    )
-    return Trial(
-        polarity="mixed" if is_mixed else best,
-        rival=other if is_close and not is_mixed else None,
-        first_lobe_ms=_quantile(arrivals.crossing_ms - time_ms, 1 / 2),
-        spread_ms=_quantile(np.abs(time_ms - centre_ms), settings.parameters.width.quantile),
-        stack=signed[best].stack,
-        side_lobe=float(swing(signed[best].stack, SIGNS[best], -2, -1 / 2).max()),
-        correlated=_correlated(signed, settings.parameters.wavelet),
-    )
+def choose_lobe(sighting: Sighting, settings: Settings) -> Lobe:
+    """Settle `pick.wavelet` and `pick.polarity`, and stack the traces on the chosen lobe."""
+    pick = settings.config.pick
+    close_odds = settings.parameters.wavelet.close_call
+    trial = trial_settings(settings, sighting.period_ms)
+    choices = {}
+    close_keys = []
+    if pick.wavelet == "auto" or (settings.is_zero_phase and pick.polarity == "auto"):
+        unknown = trial.but({"pick.wavelet": "auto", "pick.polarity": "mixed"})
+        wavelet = judge_wavelet(
+            _frames(sighting, unknown, WIDE_FRAME), settings.model.networks["wavelet"]
+        )
+    if pick.wavelet == "auto":
+        # The stack shows faint side lobes, and the event network the ghosts of correlation.
+        odds = wavelet.zero_phase - _TRAINED_ODDS + (sighting.zero_phase - _TRAINED_ODDS) / 2
+        if not settings.has_shot:
+            odds = -np.inf
+        choices["pick.wavelet"] = "zero-phase" if odds > 0 else "causal"
+        if abs(odds) < close_odds:
+            close_keys.append("pick.wavelet")
+        trial = trial.but(choices)
+    if pick.polarity == "auto":
+        if trial.is_zero_phase:
+            # The sign is that of the sweep, which no crew changes between shots.
+            odds = wavelet.positive + _odds_of_positive_lobe(sighting, trial)
+            choices["pick.polarity"] = "positive" if odds >= 0 else "negative"
+            is_close = abs(odds) < close_odds / 2
+        else:
+            choices["pick.polarity"], is_close = _vote(sighting, trial)
+        if is_close:
+            close_keys.append("pick.polarity")
+    stack = stack_frames(_frames(sighting, trial.but(choices), FRAME))
+    return Lobe(choices, [{key: _OTHER[choices[key]]} for key in close_keys], stack)
 
 
-def _picked(tracks: list[tuple[Recording, Corridor]], settings: Settings) -> _Signed:
-    parts, frames = [], []
-    for recording, corridor in tracks:
-        blank = Arrivals.blank(len(recording.batch))
-        parts.append(pick_receiver_lines(recording, corridor, blank, settings))
-        frames.append(aligned_frames(recording, parts[-1], settings))
-    joined, arrivals = (
-        np.concatenate(frames),
-        Arrivals(*map(np.concatenate, zip(*parts, strict=True))),
-    )
-    return _Signed(arrivals, joined, stack_frames(joined))
+def _timed(sighting: Sighting, settings: Settings) -> list[Arrivals]:
+    return [
+        pick_receiver_lines(recording, corridor, Arrivals.blank(len(recording.batch)), settings)
+        for recording, corridor in sighting.tracks
+    ]
 
 
-def _votes(signed: dict[str, _Signed], sizes: np.ndarray) -> np.ndarray:
-    """The net share of each gather's traces that fit the positive polarity better."""
-    positive, negative = (signed[name].arrivals.polarity_misfit for name in SIGNS)
-    for_positive = np.nan_to_num(np.sign(negative - positive))
-    return np.add.reduceat(for_positive, np.cumsum(sizes) - sizes) / sizes
+def _frames(sighting: Sighting, settings: Settings, frame: np.ndarray) -> np.ndarray:
+    """Pick the sample, and cut frames around its upright picks."""
+    parts = []
+    for (recording, _), arrivals in zip(sighting.tracks, _timed(sighting, settings), strict=True):
+        is_kept = (arrivals.probability > _LEAST_STACKED) & ~has_flag(arrivals.flags, Flag.REVERSED)
+        time_ms = np.where(is_kept, arrivals.time_ms, np.nan)
+        parts.append(aligned_frames(recording, time_ms, settings, frame))
+    return np.concatenate(parts)
 
 
-def _first_lobe(signed: dict[str, _Signed], rule: Group) -> float:
-    """Above 0 for positive. The wrong sign leaves the first lobe, however faint, ahead of the picks."""
-    misfits = []
-    for name, sign in SIGNS.items():
-        ahead = np.sqrt(np.mean(swing(signed[name].stack, -sign, -1 / 2, 0) ** 2))
-        # It may also land on noise, or on the ripple that the high cut puts ahead of an onset.
-        least = rule.faintest + 2 * np.std(signed[name].stack[FRAME < -1])
-        is_lobe = swing(signed[name].stack, sign, 0, 1 / 2).max() > least
-        misfits.append(ahead + rule.faintest / 4 if is_lobe else 1)
-    return float(np.log(misfits[1] / misfits[0]))
+def _odds_of_positive_lobe(sighting: Sighting, settings: Settings) -> float:
+    """For a zero-phase wavelet: prefer the lobe that the timing network is surer of, and the earlier."""
+    found = {}
+    for name in ("positive", "negative"):
+        parts = _timed(sighting, settings.but({"pick.polarity": name}))
+        found[name] = Arrivals(*map(np.concatenate, zip(*parts, strict=True)))
+    positive = np.nan_to_num(found["positive"].probability)
+    negative = np.nan_to_num(found["negative"].probability)
+    is_earlier = np.nan_to_num(np.sign(found["negative"].time_ms - found["positive"].time_ms))
+    earlier = (positive * negative) @ is_earlier / (positive @ negative + TINY)
+    surer = logit(positive.mean()) - logit(negative.mean())
+    return float(surer + settings.parameters.polarity.earlier_lobe * earlier)
 
 
-def _central_lobe(signed: dict[str, _Signed], rule: Group) -> float:
-    """Above 0 for positive.
-
-    Earth and geophone rotate a zero-phase wavelet, so two lobes may share its centre. The earlier
-    is then the better, since later arrivals disturb it less: choose the sign with the smaller lobe
-    ahead of it. A leading side lobe is told by being under the mean of the next two lobes.
-    """
-    misfits = dict.fromkeys(SIGNS.values(), np.inf)
-    for name, picked in SIGNS.items():
-        sizes = [
-            swing(signed[name].stack, picked * (-1) ** lobe, (lobe - 1) / 2, (lobe + 1) / 2).max()
-            + TINY
-            for lobe in range(-1, 4)
-        ]
-        # The lobe after the picked one counts too, in case the other sign's picks have strayed.
-        for sign, (before, own, second, third) in ((picked, sizes[:4]), (-picked, sizes[1:])):
-            leading = max(np.log((second + third) / (2 * own)), 0)
-            misfits[sign] = min(misfits[sign], before / own + rule.side_lobe_cost * leading)
-    return float(misfits[-1] - misfits[1])
-
-
-def _correlated(signed: dict[str, _Signed], rule: Group) -> float:
-    """Side lobes must be significant and of some size, in the geometric mean over both signs."""
-    significance, size = np.sqrt(
-        np.prod([side_lobes(each.frames, rule) for each in signed.values()], 0)
-    )
-    return float(min(significance / rule.side_lobe_significance, size / rule.side_lobe_size))
-
-
-def _quantile(values: np.ndarray, share: float) -> float:
-    known = np.sort(values[np.isfinite(values)])
-    return float(known[int(share * len(known))]) if len(known) else 0.0
+def _vote(sighting: Sighting, settings: Settings) -> tuple[str, bool]:
+    """The sign of a causal wavelet, and whether that is a close call. Picks vote by probability."""
+    rule = settings.parameters.polarity
+    votes = []
+    weights = []
+    for (recording, _), arrivals in zip(sighting.tracks, _timed(sighting, settings), strict=True):
+        weight = np.nan_to_num(arrivals.probability)
+        vote = weight * np.nan_to_num(2 * arrivals.positive - 1)
+        votes.append(np.add.reduceat(vote, recording.batch.bounds[:-1]))
+        weights.append(np.add.reduceat(weight, recording.batch.bounds[:-1]))
+    by_gather = np.concatenate(votes) / (np.concatenate(weights) + 1)
+    fewer = min(np.sum(by_gather > rule.clear_vote), np.sum(by_gather < -rule.clear_vote))
+    if fewer >= min(_MIXED_GATHERS, len(by_gather) / 4):
+        return "mixed", False
+    lead = np.concatenate(votes).sum() / (np.concatenate(weights).sum() + TINY)
+    return "positive" if lead >= 0 else "negative", abs(lead) < rule.close_vote

@@ -1,24 +1,19 @@
 """Resolves the `auto` settings from a sample of gathers."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from fbpick.config.schema import Config
-from fbpick.kernels.numerics import TINY
-from fbpick.picking.calibration import spectra
-from fbpick.picking.calibration.excerpts import excerpts
+from fbpick.picking.calibration.excerpts import excerpts, thinned
+from fbpick.picking.calibration.foreign import confidence_cap
+from fbpick.picking.calibration.hum_lines import common_line, hum_lines
 from fbpick.picking.calibration.lengths import with_period
-from fbpick.picking.calibration.period import (
-    MOST_SPECTRA,
-    Spectrum,
-    estimate_spectrum,
-    middle_period_ms,
-    settled_period_ms,
-)
-from fbpick.picking.calibration.polarity import Trial, try_polarities
+from fbpick.picking.calibration.period import find_period, settled_period_ms
+from fbpick.picking.calibration.polarity import choose_lobe
 from fbpick.picking.calibration.stack import FRAME
+from fbpick.picking.calibration.trend import survey_trend
 from fbpick.picking.conditioning.components import leaders
 from fbpick.picking.conditioning.recording import header_flags
 from fbpick.picking.ground_order import in_ground_order
@@ -33,8 +28,13 @@ _ESTIMATED = (
     "pick.wavelet",
     "condition.band_hz",
     "condition.hum_hz",
-    "corridor.width_ms",
 )
+_MOST_SPECTRA = 400
+# A trend saves time only over many gathers. The sample has this many from any larger input.
+_FEWEST_FOR_A_TREND = 4
+# How many traces are tried at every period, and how many at the best one.
+_FEW_TRACES = 96
+_MOST_TRACES = 288
 
 
 class StackedWavelet(NamedTuple):
@@ -58,80 +58,65 @@ def calibrate(sample: Sample, settings: Settings) -> Settings:
 
 
 def examine(sample: Sample, settings: Settings) -> Calibration:
-    """Resolve the settings, and keep the evidence for them."""
-    pick, parameters = settings.config.pick, settings.parameters
-    no_wavelet = StackedWavelet(*np.empty((2, 0)))
+    """Resolve the settings, and keep the evidence for them.
+
+    Parameters
+    ----------
+    sample
+        Gives a few gathers from all over the input, each as a batch of its own. It is not called
+        where the config leaves nothing to estimate.
+    settings
+        The user's. Only keys that are `auto` are changed.
+    """
+    pick = settings.config.pick
+    no_wavelet = StackedWavelet(np.empty(0), np.empty(0))
+    # A polarity that the user gave holds for every shot. One that was found is only the usual one.
+    is_given = pick.polarity != "auto"
+    settings = settings.or_else({"pick.reversed_shots": "ignore" if is_given else "follow"})
     if all(settings.config.value(key) != "auto" for key in _ESTIMATED):
         return Calibration(with_period(settings, settings.period_ms), no_wavelet, ())
-    batches = excerpts(in_ground_order(batch)[0] for batch in sample())
-    settings, rough_ms = _from_whole_traces(batches, settings)
-    spectrum = estimate_spectrum(batches, settings, rough_ms)
+    gathers = excerpts(in_ground_order(batch)[0] for batch in sample())
+    gather_count = sum(len(batch.bounds) - 1 for batch in gathers)
+    if settings.config.condition.hum_hz == "auto":
+        settings = settings.but({"condition.hum_hz": _hum_hz(gathers, settings) or "none"})
+    batches = thinned(gathers, _MOST_TRACES)
+    sighting = find_period(thinned(gathers, _FEW_TRACES), batches, settings)
     if not (settings.is_coherent or settings.is_tracked):
         # The published procedures time whatever lobe comes first.
         settings = settings.or_else({"pick.polarity": "mixed", "pick.wavelet": "causal"})
-        return Calibration(with_period(settings, *spectrum), no_wavelet, ())
-    trial, close_calls = try_polarities(batches, settings, spectrum), []
-    if pick.wavelet == "auto":
-        is_correlated = trial.correlated > 1 and settings.has_shot
-        chosen, other = ("zero-phase", "causal")[:: 1 if is_correlated else -1]
-        if abs(np.log(trial.correlated + TINY)) < parameters.wavelet.close_call:
-            close_calls.append({"pick.wavelet": other})
-        settings = settings.but({"pick.wavelet": chosen})
-        if is_correlated:
-            spectrum = estimate_spectrum(batches, settings, rough_ms)
-            trial = try_polarities(batches, settings, spectrum)
-    if trial.rival and pick.polarity == "auto":
-        close_calls.append({"pick.polarity": trial.rival})
-    wavelet = StackedWavelet(FRAME * spectrum.period_ms, trial.stack.clip(-1, 1))
-    settings = _settled(batches, settings, spectrum, trial)
-    return Calibration(settings, wavelet if trial.stack.any() else no_wavelet, tuple(close_calls))
+        # Only the networks gain from a period that is a little short.
+        period_ms = sighting.period_ms
+        if pick.period_ms == "auto":
+            period_ms /= settings.parameters.period.shortening
+            period_ms = settled_period_ms(period_ms, batches[0].dt_ms)
+        return Calibration(with_period(settings, period_ms), no_wavelet, ())
 
-
-def _from_whole_traces(batches: list[Batch], settings: Settings) -> tuple[Settings, float]:
-    """Settle the hum, and give a rough period."""
-    parameters, period_ms = settings.parameters, settings.config.pick.period_ms
-    traces = [(_plain(batch, settings.config), batch.dt_ms) for batch in batches]
-    if settings.config.condition.hum_hz == "auto":
-        lines_hz = [spectra.hum_lines(part, parameters.hum) * 1e3 / dt for part, dt in traces]
-        hum_hz = spectra.common_line(np.concatenate(lines_hz), parameters.hum)
-        settings = settings.but({"condition.hum_hz": hum_hz or "none"})
-    if period_ms == "auto":
-        # Surface waves give whole traces a longer period than the arrival: start from half of it.
-        level = parameters.period.zero_level
-        halves_ms = (spectra.periods(part[::4], level) * dt / 2 for part, dt in traces)
-        period_ms = middle_period_ms(halves_ms, 0, batches[0].dt_ms)
-    return settings, period_ms
-
-
-def _settled(
-    batches: list[Batch], settings: Settings, spectrum: Spectrum, trial: Trial
-) -> Settings:
-    """Set the period, the polarity and the corridor's width from the trial's picks."""
-    period_ms, parameters = spectrum.period_ms, settings.parameters
-    if settings.config.pick.period_ms == "auto":
-        if trial.first_lobe_ms > 0 and not settings.is_zero_phase:
-            period_ms *= (
-                2 * trial.first_lobe_ms / period_ms
-            ) ** parameters.period.first_lobe_weight
-        period_ms = settled_period_ms(period_ms, batches[0].dt_ms)
-    wavelet = parameters.wavelet
-    side_lobe = min(
-        wavelet.least_side_lobe + wavelet.side_lobe_margin * trial.side_lobe, wavelet.most_side_lobe
-    )
-    values: dict[str, Any] = {"pick.polarity": trial.polarity}
-    values["pick.side_lobe"] = round(side_lobe, 2) * settings.is_zero_phase
+    settings = settings.or_else({"quality.max_confidence": confidence_cap(sighting, settings)})
+    if settings.is_tracked and settings.has_shot and gather_count >= _FEWEST_FOR_A_TREND:
+        settings = settings.or_else({"corridor.trend": survey_trend(sighting, settings)})
     if any(leaders(batch, settings.config.input.components) is not None for batch in batches):
-        values["pick.polarity"] = "mixed"  # a station's depends on which way the ground moved
-    if settings.is_tracked:  # twice the spread and a margin, rounded up to half periods
-        width = np.ceil(4 * (trial.spread_ms / period_ms + parameters.width.margin)) / 2
-        values["corridor.width_ms"] = period_ms * max(width, parameters.width.narrowest)
-    return with_period(settings.or_else(values), period_ms, spectrum.low_cut)
+        # A station's polarity depends on which way the ground moved.
+        settings = settings.or_else({"pick.polarity": "mixed"})
+    lobe = choose_lobe(sighting, settings)
+    settings = with_period(settings.but(lobe.choices), sighting.period_ms)
+    wavelet = StackedWavelet(FRAME * sighting.period_ms, lobe.stack.clip(-1, 1))
+    return Calibration(
+        settings, wavelet if lobe.stack.any() else no_wavelet, tuple(lobe.close_calls)
+    )
+
+
+def _hum_hz(batches: list[Batch], settings: Settings) -> float | None:
+    rule = settings.parameters.hum
+    lines_hz = [
+        hum_lines(_plain(batch, settings.config), rule) * 1e3 / batch.dt_ms for batch in batches
+    ]
+    return common_line(np.concatenate(lines_hz), rule)
 
 
 def _plain(batch: Batch, config: Config) -> np.ndarray:
     """Some of the traces that are to be picked, unfiltered and at unit size."""
     wanted = np.flatnonzero(header_flags(batch, config) == 0)
-    traces = decoded(batch.read(0, len(batch)).chosen(wanted[:: len(wanted) // MOST_SPECTRA + 1]))
+    traces = decoded(batch.read(0, len(batch)).chosen(wanted[:: len(wanted) // _MOST_SPECTRA + 1]))
     with np.errstate(all="ignore"):
         traces -= traces.mean(axis=1, keepdims=True, dtype=np.float64)
         traces /= np.abs(traces).max(axis=1, keepdims=True, initial=0)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-_PASS = (1.0, 0.0, 0.0, 0.0, 0.0)
+PASS_ALL = (1.0, 0.0, 0.0, 0.0, 0.0)
 # Corners in cycles per sample: 0.9 of Nyquist, and where float32 biquads lose their precision.
 _HIGHEST_CORNER = 0.45
 _LOWEST_CORNER = 2e-4
@@ -31,13 +31,13 @@ def band_pass(
     The high cut runs both ways. The low cut does so only for a zero-phase wavelet: run backward,
     it would put a long precursor ahead of an onset. A cut too near Nyquist is left out.
     """
-    low_cut: tuple[float, ...] = _PASS
-    high_cut: tuple[float, ...] = _PASS
+    low_cut: tuple[float, ...] = PASS_ALL
+    high_cut: tuple[float, ...] = PASS_ALL
     if band_hz is not None:
         low, high = (cut_hz * dt_ms / 1e3 for cut_hz in band_hz)
         if _LOWEST_CORNER < low < _HIGHEST_CORNER:
             low_cut = biquad(low, True)
         if high < _HIGHEST_CORNER:
             high_cut = biquad(max(high, _LOWEST_CORNER), False)
-    backward = [low_cut if is_zero_phase else _PASS, high_cut]
+    backward = [low_cut if is_zero_phase else PASS_ALL, high_cut]
     return np.array([low_cut, high_cut], np.float32), np.array(backward, np.float32)

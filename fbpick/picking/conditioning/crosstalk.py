@@ -12,15 +12,19 @@ from fbpick.picking.parameters import Group
 
 _ROUNDS = 4
 _FEWEST_CHANNELS = 4
+# The networks can see a coherent tail with this share of the noise's energy.
+_FAINTEST = 0.1
 
 
 def cancel_pulse(traces: np.ndarray, onsets: np.ndarray, period: float, crosstalk: Group) -> None:
     """Subtract, in place, the pulse that begins near each trace's onset. Lengths are in samples."""
-    lead, length = nearest(crosstalk.before * period), nearest(crosstalk.length * period) + 4
+    lead = nearest(crosstalk.before * period)
+    length = nearest(crosstalk.length * period) + 4
     places = rounded(onsets)[:, None] + np.arange(-3 * lead - 1, length)
     is_recorded = ((places >= 0) & (places < traces.shape[1])).all(axis=0)
     is_fitted = np.arange(places.shape[1]) > 2 * lead
-    before, places = places[:, is_recorded & ~is_fitted], places[:, is_recorded & is_fitted]
+    before = places[:, is_recorded & ~is_fitted]
+    places = places[:, is_recorded & is_fitted]
     opening = places.shape[1] - length + nearest(crosstalk.opening * period)
     if opening < 3:
         return
@@ -35,7 +39,7 @@ def cancel_pulse(traces: np.ndarray, onsets: np.ndarray, period: float, crosstal
 
 
 def _fit(window: np.ndarray, opening: int, half_window: int, crosstalk: Group) -> np.ndarray:
-    correlation = _shared_correlation(np.diff(window[:, :opening]))
+    correlation = shared_correlation(np.diff(window[:, :opening]))
     showing = np.where(correlation**2 > crosstalk.explained, correlation, 0)[:, None]
     if np.count_nonzero(showing) < _FEWEST_CHANNELS:
         return np.zeros_like(window)
@@ -49,7 +53,7 @@ def _fit(window: np.ndarray, opening: int, half_window: int, crosstalk: Group) -
         precision = np.sum(gains**2 * weights, axis=0) + TINY
         wave = np.sum(gains * window * weights, axis=0) / precision
         energy = _smoothed(wave**2, half_window)
-        is_shown = np.sum(gains**2 * energy * weights > 1, axis=0) >= _FEWEST_CHANNELS
+        is_shown = np.sum(gains**2 * energy * weights > _FAINTEST, axis=0) >= _FEWEST_CHANNELS
         wave *= _smoothed(
             is_shown * (1 - crosstalk.significance / (energy * precision)).clip(0), half_window
         )
@@ -58,7 +62,7 @@ def _fit(window: np.ndarray, opening: int, half_window: int, crosstalk: Group) -
     return gains * wave
 
 
-def _shared_correlation(traces: np.ndarray) -> np.ndarray:
+def shared_correlation(traces: np.ndarray) -> np.ndarray:
     """Each trace's correlation with the waveform that they share most, by power iteration."""
     traces = traces / np.sqrt(np.sum(traces**2, axis=1, keepdims=True) + TINY)
     wave = (np.arange(traces.shape[1]) == np.argmax(np.sum(traces**2, axis=0))).astype(np.float64)
@@ -73,8 +77,6 @@ def _smoothed(values: np.ndarray, half_window: int) -> np.ndarray:
     """The running mean along the last axis, over `half_window` values on either side."""
     sums = np.cumsum(np.concatenate([values[..., :1] * 0, values], axis=-1), axis=-1)
     place = np.arange(values.shape[-1])
-    start, stop = (
-        np.maximum(place - half_window, 0),
-        np.minimum(place + half_window + 1, len(place)),
-    )
+    start = np.maximum(place - half_window, 0)
+    stop = np.minimum(place + half_window + 1, len(place))
     return (sums[..., stop] - sums[..., start]) / (stop - start)

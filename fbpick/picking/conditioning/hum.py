@@ -19,14 +19,19 @@ def _cancel(
     found: np.ndarray,
     index: int,
 ) -> None:
-    start, stop = load(quiet, FIRST, 0), load(quiet, STOP, 0)
+    start = load(quiet, FIRST, 0)
+    stop = load(quiet, STOP, 0)
     energy = with_cosine = with_sine = cosines = sines = crossed = splat(0.0)
     for sample in range(min(int(largest(stop)) + 1, len(tile))):
         inside = where((start <= sample) & (stop > sample), splat(1.0), 0.0)
-        value, cosine, sine = load(tile, sample, 0) * inside, waves[sample, 0], waves[sample, 1]
+        value = load(tile, sample, 0) * inside
+        cosine = waves[sample, 0]
+        sine = waves[sample, 1]
         energy = energy + value * value
-        with_cosine, with_sine = with_cosine + value * cosine, with_sine + value * sine
-        cosines, sines = cosines + inside * (cosine * cosine), sines + inside * (sine * sine)
+        with_cosine = with_cosine + value * cosine
+        with_sine = with_sine + value * sine
+        cosines = cosines + inside * (cosine * cosine)
+        sines = sines + inside * (sine * sine)
         crossed = crossed + inside * (cosine * sine)
     determinant = cosines * sines - crossed * crossed
     in_phase = (with_cosine * sines - with_sine * crossed) / determinant

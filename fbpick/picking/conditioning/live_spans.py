@@ -17,9 +17,11 @@ def _is_mute(raw: Raw, trace: int, first: int, stop: int, window: int, noise_ran
         return False
     samples = np.empty((1, max(raw[2], LANES)), np.float32)
     decode_span(raw, trace, first, stop, samples, 0, 0)
-    opening, quietest = 0.0, np.inf
+    opening = 0.0
+    quietest = np.inf
     for start in range(first, stop - window + 1, window):
-        mean, power = 0.0, 0.0
+        mean = 0.0
+        power = 0.0
         for sample in range(start, start + window):
             value = np.float64(samples[0, sample])
             mean += value / window
@@ -36,11 +38,13 @@ def _live_span(
 ) -> None:
     words, first_word, count, _, is_swapped = raw
     unsigned = 0xFFFFFF7F if is_swapped else 0x7FFFFFFF
-    first, stop = 0, count
+    first = 0
+    stop = count
     while first < count and words[trace, first_word + first] & unsigned == 0:
         first += 1
     if first == count:
-        first, stop = 0, 0
+        first = 0
+        stop = 0
     while stop > first and words[trace, first_word + stop - 1] & unsigned == 0:
         stop -= 1
     # A few zeros happen by chance in integer data.

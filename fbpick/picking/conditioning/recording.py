@@ -13,6 +13,7 @@ from fbpick.picking.results import flag_where, has_flag
 from fbpick.picking.settings import Settings
 from fbpick.picks import Flag
 from fbpick.traces.batch import Batch, Samples, decoded
+from fbpick.traveltime.concave import curve_times
 
 _DEAD_KIND = 2  # the SEG-Y trace identification code
 
@@ -34,8 +35,10 @@ class Piece:
 class PieceReader:
     """Fetches a batch's samples a piece at a time, less any crosstalk, as often as stages need."""
 
-    def __init__(self, batch: Batch, pulses_ms: np.ndarray, settings: Settings) -> None:
-        self.pulses_ms, self._batch, self._settings = pulses_ms, batch, settings
+    def __init__(self, batch: Batch, pulse_ms: np.ndarray, settings: Settings) -> None:
+        self._pulse_ms = pulse_ms
+        self._settings = settings
+        self._batch = batch
         self._cuts = list(batch.pieces())
         self._only_piece: Piece | None = None
 
@@ -47,14 +50,17 @@ class PieceReader:
             yield piece
 
     def _read(self, traces: slice, bounds: np.ndarray) -> Piece:
-        batch, samples = self._batch, self._batch.read(traces.start, traces.stop)
-        onsets = (self.pulses_ms[:, traces] - batch.headers["delay_ms"][traces]) / batch.dt_ms
-        if np.isfinite(onsets).any():
-            cleaned, crosstalk = decoded(samples), self._settings.parameters.crosstalk
-            period = min(self._settings.period_ms / batch.dt_ms, batch.samples)
-            for pulse, gather in np.argwhere(np.isfinite(onsets[:, bounds[:-1]])):
-                within = slice(*bounds[gather : gather + 2])
-                cancel_pulse(cleaned[within], onsets[pulse, within], period, crosstalk)
+        samples = self._batch.read(traces.start, traces.stop)
+        pulse_ms = np.fmax.reduceat(self._pulse_ms[traces], bounds[:-1])
+        if np.isfinite(pulse_ms).any():
+            cleaned = decoded(samples)
+            dt_ms = self._batch.dt_ms
+            delay_ms = self._batch.headers["delay_ms"][traces]
+            period = min(self._settings.period_in(dt_ms), self._batch.samples)
+            rule = self._settings.parameters.crosstalk
+            for gather in np.flatnonzero(np.isfinite(pulse_ms)):
+                own = slice(bounds[gather], bounds[gather + 1])
+                cancel_pulse(cleaned[own], (pulse_ms[gather] - delay_ms[own]) / dt_ms, period, rule)
             samples = Samples.of(cleaned)
         return Piece(traces.start, traces.stop, bounds + traces.start, samples)
 
@@ -69,12 +75,16 @@ class Recording:
     live: np.ndarray  # each trace's first recorded sample, and one past its last
     earliest_ms: np.ndarray  # the user's bounds on the pick; NaN for none
     latest_ms: np.ndarray
-    possible_ms: np.ndarray  # onsets before this are unlikely; NaN for no such time
     flags: np.ndarray
 
     def usable(self, settings: Settings) -> np.ndarray:
         """Whether each trace is still to be picked."""
         return ~has_flag(self.flags, settings.killing_flags)
+
+    def is_in_large_gather(self, settings: Settings) -> np.ndarray:
+        """Whether each trace's gather is too large for the networks to see all of it."""
+        sizes = np.diff(self.batch.bounds)
+        return np.repeat(sizes > settings.parameters.selection.large_gather, sizes)
 
     def flagged(self, flags: np.ndarray, traces: np.ndarray | slice = slice(None)) -> "Recording":
         """With more flags, on all traces or on some."""
@@ -82,16 +92,16 @@ class Recording:
         joined[traces] |= flags
         return replace(self, flags=joined)
 
-    def without_crosstalk(self, pulses_ms: np.ndarray, settings: Settings) -> "Recording":
-        """With crosstalk subtracted: `pulses_ms` has a row of onsets for each pulse, NaN for none."""
-        if not (np.isfinite(pulses_ms).any() or np.isfinite(self.pieces.pulses_ms).any()):
+    def without_crosstalk(self, pulse_ms: np.ndarray, settings: Settings) -> "Recording":
+        """With the pulses that begin at these times subtracted; NaN is for no pulse."""
+        if np.isnan(pulse_ms).all():
             return self
-        return replace(self, pieces=PieceReader(self.batch, pulses_ms, settings))
+        return replace(self, pieces=PieceReader(self.batch, pulse_ms, settings))
 
 
 def open_recording(batch: Batch, settings: Settings) -> Recording:
     """Find the traces that are excluded, dead or muted, and bound the others' times."""
-    pieces = PieceReader(batch, np.empty((0, len(batch))), settings)
+    pieces = PieceReader(batch, np.full(len(batch), np.nan), settings)
     live = np.empty((len(batch), 2), np.int64)
     # Not from the period, so that what is live does not change while the period is estimated.
     window = min(max(batch.samples // 30, 8), 128)
@@ -100,24 +110,19 @@ def open_recording(batch: Batch, settings: Settings) -> Recording:
         traces = slice(piece.start, piece.stop)
         shots = -batch.headers["delay_ms"][traces] / batch.dt_ms
         find_live_spans(piece.samples.raw, window, noise_range, shots, live[traces])
-    flags, (first, stop) = header_flags(batch, settings.config), live.T
-    flags |= flag_where(Flag.DEAD, (stop == 0) & ~has_flag(flags, Flag.EXCLUDED))
-    flags |= flag_where(Flag.MUTED, first > 0)
+    flags = header_flags(batch, settings.config)
+    flags |= flag_where(Flag.DEAD, (live[:, 1] == 0) & ~has_flag(flags, Flag.EXCLUDED))
+    flags |= flag_where(Flag.MUTED, live[:, 0] > 0)
     lines = line_bounds(batch, settings.parameters.lines)
-    return Recording(
-        batch,
-        pieces,
-        lines,
-        live,
-        *_time_bounds(batch, settings),
-        np.full(len(batch), np.nan),
-        flags,
-    )
+    earliest_ms, latest_ms = _time_bounds(batch, settings)
+    return Recording(batch, pieces, lines, live, earliest_ms, latest_ms, flags)
 
 
 def header_flags(batch: Batch, config: Config) -> np.ndarray:
     """Flags for the traces that their headers or the config rule out."""
-    wanted, corridor, kinds = config.input, config.corridor, batch.headers["kind"]
+    wanted = config.input
+    corridor = config.corridor
+    kinds = batch.headers["kind"]
     is_unwanted = ~np.isin(kinds, wanted.trace_kinds)
     is_excluded = is_unwanted & (kinds != _DEAD_KIND)
     if wanted.exclude_channels:
@@ -132,7 +137,8 @@ def header_flags(batch: Batch, config: Config) -> np.ndarray:
 
 
 def _time_bounds(batch: Batch, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
-    corridor, (earliest_ms, latest_ms) = settings.config.corridor, np.full((2, len(batch)), np.nan)
+    corridor = settings.config.corridor
+    earliest_ms, latest_ms = np.full((2, len(batch)), np.nan)
     if corridor.min_time_ms != "none":
         earliest_ms[:] = corridor.min_time_ms
     if corridor.max_time_ms != "none":
@@ -144,18 +150,14 @@ def _time_bounds(batch: Batch, settings: Settings) -> tuple[np.ndarray, np.ndarr
         slowest_ms = 1e3 * batch.offset_m / corridor.min_velocity_m_s + settings.period_ms
         latest_ms = np.fmin(latest_ms, slowest_ms)
     if corridor.top_mute:
-        earliest_ms = np.fmax(earliest_ms, mute_times(corridor.top_mute, batch.offset_m))
+        earliest_ms = np.fmax(earliest_ms, _mute_times(corridor.top_mute, batch))
     if corridor.bottom_mute:
-        latest_ms = np.fmin(latest_ms, mute_times(corridor.bottom_mute, batch.offset_m))
+        latest_ms = np.fmin(latest_ms, _mute_times(corridor.bottom_mute, batch))
     return earliest_ms, latest_ms
 
 
-def mute_times(mute: Sequence[Sequence[float]], offset_m: np.ndarray) -> np.ndarray:
-    """The times of a line through pairs of offset and time. Its end segments run on."""
-    knots_m, times_ms = np.transpose(mute)
-    knot = (np.searchsorted(knots_m, offset_m) - 1).clip(0, len(knots_m) - 2)
-    slopes = np.diff(times_ms) / np.diff(knots_m)
-    return times_ms[knot] + slopes[knot] * (offset_m - knots_m[knot])
+def _mute_times(mute: Sequence[Sequence[float]], batch: Batch) -> np.ndarray:
+    return curve_times(batch.offset_m, *np.transpose(mute))
 
 
 def fastest_times(batch: Batch, settings: Settings) -> np.ndarray:

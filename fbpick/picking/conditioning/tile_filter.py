@@ -49,7 +49,8 @@ class Recipe(NamedTuple):
 @helper
 def _decimate(decoded: np.ndarray, step: int, tile: np.ndarray, health: np.ndarray) -> None:
     """Average each `step` recorded values into one, and count non-finite values, which become zero."""
-    bad, share = splat(0.0), splat(1.0 / step)
+    bad = splat(0.0)
+    share = splat(1.0 / step)
     for sample in range(len(tile)):
         summed = load(decoded, sample * step, 0)
         if step > 1:
@@ -68,12 +69,16 @@ def remove_spikes(tile: np.ndarray, over_neighbours: float, over_recent: float) 
     A spike departs from that mean by `over_neighbours` times the largest step around it, and by
     `over_recent` times the running mean of the steps before it.
     """
-    count, recent = splat(0.0), splat(0.0)
+    count = splat(0.0)
+    recent = splat(0.0)
     for sample in range(min(len(tile) - 1, _RECENT)):
         recent = recent + magnitude(load(tile, sample + 1, 0) - load(tile, sample, 0)) / _RECENT
-    earlier, before, value = load(tile, 0, 0), load(tile, 1, 0), load(tile, 2, 0)
+    earlier = load(tile, 0, 0)
+    before = load(tile, 1, 0)
+    value = load(tile, 2, 0)
     for sample in range(2, len(tile) - 3):
-        after, later = load(tile, sample + 1, 0), load(tile, sample + 2, 0)
+        after = load(tile, sample + 1, 0)
+        later = load(tile, sample + 2, 0)
         approach = magnitude(before - earlier)
         ahead = larger(magnitude(later - after), magnitude(load(tile, sample + 3, 0) - later))
         around = larger(larger(approach, ahead), magnitude(after - before))
@@ -84,7 +89,9 @@ def remove_spikes(tile: np.ndarray, over_neighbours: float, over_recent: float) 
         is_spike = (magnitude(value - middle) > limit) & (recent > 0.0)
         count = where(is_spike, count + 1.0, count)
         store(tile, sample, 0, where(is_spike, middle, value))
-        earlier, before, value = before, value, after
+        earlier = before
+        before = value
+        value = after
     return count
 
 
@@ -93,18 +100,22 @@ def _measure(
     tile: np.ndarray, first: Lanes, stop: Lanes, baseline_length: int, health: np.ndarray
 ) -> bool:
     """Record the range, the zero level and the count of flat tops; False if any is not finite."""
-    low, high = load(tile, 0, 0), load(tile, 0, 0)
-    previous, repeats, zero = splat(np.nan), splat(0.0), splat(0.0)
+    low = load(tile, 0, 0)
+    high = load(tile, 0, 0)
+    previous = splat(np.nan)
+    repeats = splat(0.0)
+    zero = splat(0.0)
     for sample in range(len(tile)):
         value = load(tile, sample, 0)
-        low, high, zero = smaller(value, low), larger(value, high), zero + value * 0.0
-        repeats, previous = repeats + where(value == previous, magnitude(value), 0.0), value
+        low = smaller(value, low)
+        high = larger(value, high)
+        zero = zero + value * 0.0
+        repeats = repeats + where(value == previous, magnitude(value), 0.0)
+        previous = value
     if not total(zero) + largest(larger(high, 0.0 - low)) < _LARGEST_SAMPLE:
         return False
-    baseline_stop, summed = (
-        smaller(stop, first + baseline_length) if baseline_length else stop,
-        splat(0.0),
-    )
+    baseline_stop = smaller(stop, first + baseline_length) if baseline_length else stop
+    summed = splat(0.0)
     for sample in range(min(int(largest(baseline_stop)), len(tile))):
         summed = summed + where(
             (first <= sample) & (baseline_stop > sample), load(tile, sample, 0), 0.0
@@ -113,20 +124,23 @@ def _measure(
     store(health, RANGE, 0, high - low)
     store(health, BASELINE, 0, baseline)
     # A flat stretch at the zero level is silence, not clipping.
-    swing, flat, previous, place = (high - low) / 4, splat(0.0), load(tile, 0, 0), splat(0.0)
-    high, low = (
-        where(high - baseline > swing, high, np.inf),
-        where(baseline - low > swing, low, np.inf),
-    )
+    swing = (high - low) / 4
+    flat = splat(0.0)
+    previous = load(tile, 0, 0)
+    place = splat(0.0)
+    high = where(high - baseline > swing, high, np.inf)
+    low = where(baseline - low > swing, low, np.inf)
     for sample in range(1, len(tile) if largest(repeats) > 0 else 0):
-        value, place = load(tile, sample, 0), place + 1.0
+        value = load(tile, sample, 0)
+        place = place + 1.0
         is_flat = (
             (value == previous)
             & ((value == high) | (value == low))
             & (first < place)
             & (stop > place)
         )
-        flat, previous = flat + where(is_flat, splat(1.0), 0.0), value
+        flat = flat + where(is_flat, splat(1.0), 0.0)
+        previous = value
     store(health, FLAT_TOPS, 0, flat)
     return True
 
@@ -136,21 +150,20 @@ def filter_tile(
     tile: np.ndarray, sections: np.ndarray, level: Lanes, gain: Lanes, first: Lanes
 ) -> None:
     """Run two biquads in series over `(tile - level) * gain`, taken as zero before sample `first`."""
-    b0, b1, b2, a1, a2 = (
-        sections[0, 0],
-        sections[0, 1],
-        sections[0, 2],
-        sections[0, 3],
-        sections[0, 4],
-    )
-    d0, d1, d2, c1, c2 = (
-        sections[1, 0],
-        sections[1, 1],
-        sections[1, 2],
-        sections[1, 3],
-        sections[1, 4],
-    )
-    state1, state2, state3, state4 = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+    b0 = sections[0, 0]
+    b1 = sections[0, 1]
+    b2 = sections[0, 2]
+    a1 = sections[0, 3]
+    a2 = sections[0, 4]
+    d0 = sections[1, 0]
+    d1 = sections[1, 1]
+    d2 = sections[1, 2]
+    c1 = sections[1, 3]
+    c2 = sections[1, 4]
+    state1 = splat(0.0)
+    state2 = splat(0.0)
+    state3 = splat(0.0)
+    state4 = splat(0.0)
     dither = _DITHER
     for sample in range(len(tile)):
         dither = -dither
@@ -179,10 +192,17 @@ def _backward(
     tile: np.ndarray, section: np.ndarray, shot_sample: Lanes, taper_samples: float
 ) -> None:
     """Run one biquad in reverse, and weight by time if there is a taper."""
-    b0, b1, b2, a1, a2 = section[0], section[1], section[2], section[3], section[4]
-    state1, state2, dither = splat(0.0), splat(0.0), _DITHER
+    b0 = section[0]
+    b1 = section[1]
+    b2 = section[2]
+    a1 = section[3]
+    a2 = section[4]
+    state1 = splat(0.0)
+    state2 = splat(0.0)
+    dither = _DITHER
     for sample in range(len(tile) - 1, -1, -1):
-        value, dither = load(tile, sample, 0), -dither
+        value = load(tile, sample, 0)
+        dither = -dither
         result = value * b0 + state1
         state1 = (value * b1 + state2) - result * a1
         state2 = (value * b2 + dither) - result * a2
@@ -195,7 +215,8 @@ def _backward(
 def _condition_tile(
     decoded: np.ndarray, spans: np.ndarray, recipe: Recipe, tile: np.ndarray, health: np.ndarray
 ) -> None:
-    first, stop = load(spans, FIRST, 0), load(spans, STOP, 0)
+    first = load(spans, FIRST, 0)
+    stop = load(spans, STOP, 0)
     store(health, NON_FINITE, 0, splat(0.0))
     store(health, SPIKES, 0, splat(0.0))
     # Most traces are finite. Where nothing else needs a cleaning pass, measuring first saves it.

@@ -6,7 +6,7 @@ import numpy as np
 
 from fbpick.kernels.numerics import SLACK
 from fbpick.kernels.simd import LANES
-from fbpick.kernels.tiles import FIRST, STOP, by_lane, empty_tiles
+from fbpick.kernels.tiles import FIRST, STOP, by_lane, empty_tiles, tiles_to_traces
 from fbpick.picking.conditioning import tile_filter
 from fbpick.picking.conditioning.butterworth import band_pass, cuts_hz
 from fbpick.picking.conditioning.hum import cancel_hum
@@ -47,9 +47,11 @@ class Windows:
         """A `[tile, lane]` array as one value for each trace."""
         return by_lane.ravel()[: len(self.traces)]
 
-    def as_traces(self) -> np.ndarray:
-        """The samples as `[trace, sample]`."""
-        return self.tiles.transpose(0, 2, 1).reshape(-1, self.tiles.shape[1])[: len(self.traces)]
+    def as_traces(self, margin: int = 0) -> np.ndarray:
+        """The samples as `[trace, sample]`, between margins of so many zeros."""
+        traces = np.empty((LANES * len(self.tiles), self.tiles.shape[1] + 2 * margin), np.float32)
+        tiles_to_traces(self.tiles, margin, traces)
+        return traces[: len(self.traces)]
 
     def usable(self, settings: Settings) -> np.ndarray:
         """Whether each window is free of the damage that keeps a trace from being picked."""
@@ -77,17 +79,18 @@ def cut_windows(
     step: int = 1,
     span_ms: tuple[np.ndarray, float] | None = None,
     quiet_ms: np.ndarray | None = None,
-    narrowed: tuple[float, float] | None = None,
 ) -> Windows:
     """Condition some traces of a piece, averaging each `step` samples into one.
 
     `span_ms` is a start time for each trace and one length; without it, traces are taken whole.
-    Hum is fitted up to the times in `quiet_ms`, or else over each window's opening. The band may
-    be `narrowed` to two multiples of the dominant frequency.
+    Hum is fitted up to the times in `quiet_ms`, or else over each window's opening.
     """
-    batch, hum_hz = recording.batch, settings.config.condition.hum_hz
-    dt_ms, delay_ms = step * batch.dt_ms, batch.headers["delay_ms"][traces]
-    starts, length = np.zeros(len(traces), np.int64), -(-batch.samples // step)
+    batch = recording.batch
+    hum_hz = settings.config.condition.hum_hz
+    dt_ms = step * batch.dt_ms
+    delay_ms = batch.headers["delay_ms"][traces]
+    starts = np.zeros(len(traces), np.int64)
+    length = -(-batch.samples // step)
     if span_ms is not None and (wanted := whole_steps(span_ms[1], dt_ms)) < length:
         length = wanted
         starts = np.floor((span_ms[0] - delay_ms) / batch.dt_ms + _START_SLACK)
@@ -96,7 +99,8 @@ def cut_windows(
     start_ms = delay_ms + (starts + (step - 1) / 2) * batch.dt_ms
     live = ((recording.live[traces] - starts[:, None] + step - 1) // step).clip(0, length)
     spans = np.stack([by_lane(part) for part in (*live.T, -start_ms / dt_ms)], axis=1)
-    spans, tiles = spans.astype(np.float32), empty_tiles(len(spans), length)
+    tiles = empty_tiles(len(spans), length)
+    spans = spans.astype(np.float32)
     health = np.empty((len(spans), tile_filter.HEALTH_MEASURES, LANES), np.float32)
     tile_filter.condition_tiles(
         piece.samples.raw,
@@ -104,28 +108,24 @@ def cut_windows(
         by_lane(starts),
         recording.live[piece.start : piece.stop],
         spans,
-        _recipe(settings, step, dt_ms, narrowed),
+        _recipe(settings, step, dt_ms),
         tiles,
         health,
     )
     health = health.transpose(1, 0, 2).reshape(tile_filter.HEALTH_MEASURES, -1)[:, : len(traces)]
-    ranges, flags = health[tile_filter.RANGE], _damage(health)
+    ranges = health[tile_filter.RANGE]
+    flags = _damage(health)
     windows = Windows(traces, tiles, spans, start_ms, dt_ms, ranges, flags)
     if isinstance(hum_hz, str):
         return windows
     has_hum = _remove_hum(windows, 1e3 / hum_hz / dt_ms, quiet_ms, settings.parameters.hum)
-    # In a narrow band, plain noise can pass for hum.
-    return replace(windows, flags=flags | flag_where(Flag.HUM, has_hum & (not narrowed)))
+    return replace(windows, flags=flags | flag_where(Flag.HUM, has_hum))
 
 
-def _recipe(
-    settings: Settings, step: int, dt_ms: float, narrowed: tuple[float, float] | None
-) -> tile_filter.Recipe:
-    condition, damage = settings.config.condition, settings.parameters.damage
+def _recipe(settings: Settings, step: int, dt_ms: float) -> tile_filter.Recipe:
+    condition = settings.config.condition
+    damage = settings.parameters.damage
     band_hz = None if isinstance(condition.band_hz, str) else cuts_hz(condition.band_hz)
-    if band_hz and narrowed:
-        low_hz, high_hz = np.clip(np.array(narrowed) * 1e3 / settings.period_ms, *band_hz)
-        band_hz = (low_hz, high_hz) if low_hz < high_hz else band_hz
     forward, backward = band_pass(band_hz, dt_ms, settings.is_zero_phase)
     has_low_cut = band_hz and band_hz[0]
     return tile_filter.Recipe(

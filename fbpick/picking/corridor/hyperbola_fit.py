@@ -11,7 +11,8 @@ FEWEST_PICKS = 4
 _MOST_VOTERS = 96
 _TRIALS = 64
 # The R2 low-discrepancy sequence spreads the trial pairs evenly, with no random state.
-_STRIDE_ONE, _STRIDE_TWO = 0.7548776662, 0.569840291
+_STRIDE_ONE = 0.7548776662
+_STRIDE_TWO = 0.569840291
 
 
 @helper
@@ -24,22 +25,23 @@ def _curve_ms(intercept: float, slope: float, offset: float) -> float:
 def _best_pair(offset: np.ndarray, time_ms: np.ndarray, tolerance_ms: float) -> tuple[float, float]:
     """The curve through two picks that passes near most of the others (RANSAC)."""
     count = len(offset)
-    best, best_cost = (np.nan, np.nan), np.inf
+    best = (np.nan, np.nan)
+    best_cost = np.inf
     for trial in range(min(_TRIALS, count * count)):
-        one, two = (
-            int(trial * _STRIDE_ONE % 1 * count),
-            int((0.5 + trial * _STRIDE_TWO) % 1 * count),
-        )
+        one = int(trial * _STRIDE_ONE % 1 * count)
+        two = int((0.5 + trial * _STRIDE_TWO) % 1 * count)
         slope = (time_ms[one] ** 2 - time_ms[two] ** 2) / (offset[one] ** 2 - offset[two] ** 2)
         if not 0 <= slope < np.inf:
             continue
-        intercept, cost = time_ms[one] ** 2 - slope * offset[one] ** 2, 0.0
+        intercept = time_ms[one] ** 2 - slope * offset[one] ** 2
+        cost = 0.0
         for voter in range(0, count, count // _MOST_VOTERS + 1):
             cost += min(
                 abs(time_ms[voter] - _curve_ms(intercept, slope, offset[voter])), tolerance_ms
             )
         if cost < best_cost:
-            best, best_cost = (intercept, slope), cost
+            best = (intercept, slope)
+            best_cost = cost
     return best
 
 
@@ -56,9 +58,13 @@ def _polish(
             if abs(misfit) < 1:
                 # Squaring stretches errors by 2t; undo that, or far picks would set t0.
                 weight = (1 - misfit * misfit) ** 2 / (time_ms[pick] + tolerance_ms) ** 2
-                x, y = offset[pick] ** 2, time_ms[pick] ** 2
-                weights, sum_x, sum_y = weights + weight, sum_x + weight * x, sum_y + weight * y
-                sum_xx, sum_xy = sum_xx + weight * x * x, sum_xy + weight * x * y
+                x = offset[pick] ** 2
+                y = time_ms[pick] ** 2
+                weights = weights + weight
+                sum_x = sum_x + weight * x
+                sum_y = sum_y + weight * y
+                sum_xx = sum_xx + weight * x * x
+                sum_xy = sum_xy + weight * x * y
         spread = weights * sum_xx - sum_x * sum_x
         if spread > NEGLIGIBLE * weights * sum_xx and weights * sum_xy >= sum_x * sum_y:
             slope = (weights * sum_xy - sum_x * sum_y) / spread
@@ -71,11 +77,14 @@ def _select(
     offset: np.ndarray, time_ms: np.ndarray, snr_db: np.ndarray, least_db: float, out: np.ndarray
 ) -> tuple[int, float]:
     """Gather the usable picks of at least this SNR; return their count and mean SNR."""
-    count, summed_db = 0, 0.0
+    count = 0
+    summed_db = 0.0
     for trace in range(len(offset)):
         if time_ms[trace] >= 0 and offset[trace] >= 0 and snr_db[trace] >= least_db:
-            out[0, count], out[1, count] = offset[trace], time_ms[trace]
-            count, summed_db = count + 1, summed_db + snr_db[trace]
+            out[0, count] = offset[trace]
+            out[1, count] = time_ms[trace]
+            count = count + 1
+            summed_db = summed_db + snr_db[trace]
     return count, summed_db / count
 
 
@@ -94,13 +103,15 @@ def fit_hyperbolas(
     Time weighting lets noise near the shot instant win on weak traces, and those picks line up.
     They barely pass the SNR cutoff, so only picks above `clear_db`, or the mean, choose the curve.
     """
-    chosen, best = np.empty((2, len(offset))), np.empty((2, len(offset)))
+    chosen = np.empty((2, len(offset)))
+    best = np.empty((2, len(offset)))
     for gather in range(len(out)):
         traces = slice(bounds[gather], bounds[gather + 1])
         count, mean_db = _select(offset[traces], time_ms[traces], snr_db[traces], -np.inf, chosen)
         least_db = min(mean_db, clear_db)
         few, _ = _select(offset[traces], time_ms[traces], snr_db[traces], least_db, best)
-        out[gather, 0], out[gather, 1] = np.nan, np.nan
+        out[gather, 0] = np.nan
+        out[gather, 1] = np.nan
         if count >= FEWEST_PICKS:
             voters = best[:, :few] if few >= 2 * FEWEST_PICKS else chosen[:, :count]
             start = _best_pair(voters[0], voters[1], tolerance_ms)

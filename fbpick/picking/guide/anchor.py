@@ -8,7 +8,7 @@ import numpy as np
 
 from fbpick.picking.conditioning.components import leaders
 from fbpick.picking.conditioning.recording import open_recording
-from fbpick.picking.ground_order import in_ground_order
+from fbpick.picking.ground_order import ground_order_of, in_ground_order
 from fbpick.picking.quality.columns import gravest_only
 from fbpick.picking.results import Prior, flag_where, has_flag
 from fbpick.picking.second_pass import is_recorded, revised
@@ -29,11 +29,14 @@ def follow_guide(batch: Batch, picks: Picks, guide: Guide, settings: Settings) -
     if not (np.isfinite(guide.time_ms) | guide.is_rejected).any():
         return picks
     batch, place = in_ground_order(batch)
-    order = place if isinstance(place, slice) else np.argsort(place)
-    picks, guide = picks._chosen(order), Guide(*(column[order] for column in guide))
+    order = ground_order_of(place)
+    picks = picks._chosen(order)
+    guide = Guide(*(column[order] for column in guide))
     recording = open_recording(batch, settings)
-    lines, is_guided = recording.lines, np.isfinite(guide.time_ms)
-    moved_ms, prior_ms = np.zeros(len(batch)), np.full(len(batch), np.nan)
+    lines = recording.lines
+    is_guided = np.isfinite(guide.time_ms)
+    moved_ms = np.zeros(len(batch))
+    prior_ms = np.full(len(batch), np.nan)
     is_contradicted = np.zeros(len(batch), bool)
     for line in np.unique(np.searchsorted(lines, np.flatnonzero(is_guided), side="right")):
         on = slice(lines[line - 1], lines[line])
@@ -47,6 +50,8 @@ def follow_guide(batch: Batch, picks: Picks, guide: Guide, settings: Settings) -
         time_ms=(picks.time_ms + moved_ms).round(TIME_DECIMALS),
         _status=np.where(is_contradicted, np.uint8(Status.DOUBTFUL), picks._status),
         _flags=picks._flags | flag_where(Flag.CONTRADICTED, is_contradicted),
+        # Either the pick or the guide pick beside it is wrong.
+        confidence=np.where(is_contradicted, np.minimum(picks.confidence, 0.5), picks.confidence),
     )
     is_wanted = is_recorded(recording, prior_ms) & ~has_flag(picks._flags, Flag.EXCLUDED)
     if is_wanted.any() and leaders(batch, settings.config.input.components) is None:
@@ -61,7 +66,8 @@ def _shared_difference(guide_ms: np.ndarray, time_ms: np.ndarray, settings: Sett
     This is simple kriging of the differences at the nearest guide pick on each side, with the
     correlation `shared exp(-distance / reach)`.
     """
-    rule, difference_ms = settings.parameters.guide, guide_ms - time_ms
+    rule = settings.parameters.guide
+    difference_ms = guide_ms - time_ms
     guided = np.flatnonzero(np.abs(difference_ms) < rule.same_cycle * settings.period_ms)
     if not len(guided):
         return np.zeros(len(time_ms))
@@ -85,11 +91,13 @@ def _corrections(
     Two guide picks in a row that both move the pick to another lobe, in the same direction, correct
     the traces between them. One alone may be a slip, and only puts its two neighbours in doubt.
     """
-    rule, difference_ms = settings.parameters.guide, guide_ms - time_ms
+    rule = settings.parameters.guide
+    difference_ms = guide_ms - time_ms
     is_moved = np.isfinite(guide_ms) & ~(np.abs(difference_ms) < _other_lobe_ms(settings))
     prior_ms = np.full(len(time_ms), np.nan)
     for left, right in pairwise(np.flatnonzero(np.isfinite(guide_ms))):
-        ends, span = [left, right], slice(left, right + 1)
+        ends = [left, right]
+        span = slice(left, right + 1)
         if not is_moved[ends].all() or difference_ms[left] * difference_ms[right] < 0:
             continue
         steps_m = np.diff(offset_m[span])
@@ -119,6 +127,8 @@ def _with_guide(picks: Picks, guide: Guide, settings: Settings) -> Picks:
     time_ms = np.where(guide.is_rejected, np.nan, guide.time_ms.round(TIME_DECIMALS))
     scatter_ms = round(settings.parameters.guide.scatter * settings.period_ms, TIME_DECIMALS)
     status = np.where(guide.is_rejected, np.uint8(Status.NONE), np.uint8(Status.GOOD))
+    is_vouched_for = settings.has_confidence & ~guide.is_rejected
+    manual_confidence = np.where(is_vouched_for, 1.0, np.nan)
     return Picks(
         np.where(is_manual, time_ms, picks.time_ms),
         np.where(is_manual, np.nan, picks.snr_db),
@@ -126,4 +136,5 @@ def _with_guide(picks: Picks, guide: Guide, settings: Settings) -> Picks:
         np.where(is_manual, status, picks._status),
         gravest_only(np.where(is_manual, flag_where(Flag.MANUAL, is_manual), picks._flags)),
         {name: np.where(is_manual, np.nan, column) for name, column in picks.extra.items()},
+        confidence=np.where(is_manual, manual_confidence, picks.confidence),
     )

@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fbpick.picking.calibration.excerpts import excerpts
+from fbpick.picking.calibration.excerpts import excerpts, gathers_of
+from fbpick.picking.calibration.resolve import calibrate
 from fbpick.picking.conditioning.recording import open_recording
 from fbpick.picking.ground_order import in_ground_order
 from fbpick.picking.guide.event import event_bounds
@@ -27,6 +28,17 @@ from fbpick.traces.batch import Batch
 _PHASES = ("onset", "peak", "trough", "zero-crossing")
 _NEIGHBOURS = 64  # traces to each side of a guide pick that are picked with it
 _FEWEST_PICKS = 3
+# What calibration finds for one event, and must find again for another.
+_OF_THE_EVENT = (
+    "pick.period_ms",
+    "pick.polarity",
+    "pick.window_ms",
+    "pick.long_window_ms",
+    "condition.band_hz",
+    "condition.taper_ms",
+    "corridor.width_ms",
+    "corridor.trend",
+)
 _GUIDE = "guide_ms"  # rides with the headers through sorting and cutting
 
 
@@ -66,7 +78,8 @@ def learn_habit(
     guide_ms, trace = (
         np.concatenate([b.headers[key] for b in batches]) for key in (_GUIDE, "trace")
     )
-    is_guided, period_ms = np.isfinite(guide_ms), settings.period_ms
+    is_guided = np.isfinite(guide_ms)
+    period_ms = settings.period_ms
     wild_ms = settings.parameters.guide.same_cycle * period_ms
     usual_ms, is_good = _picked(batches, settings)
     before_ms = (guide_ms - usual_ms)[is_guided]
@@ -74,38 +87,42 @@ def learn_habit(
     gather = np.repeat(np.arange(len(sizes)), sizes)[is_guided]
     weights = np.minimum(settings.parameters.guide.gather_picks / np.bincount(gather)[gather], 1)
 
-    def best_with(bounds: dict[str, Any], weights: np.ndarray) -> _Trial:
+    def best_with(event: dict[str, Any], weights: np.ndarray) -> _Trial:
         trials = []
-        for changes in _candidates(settings, fixed):
-            tried = bounds | changes
+        on_event = settings.but(event)
+        for changes in _candidates(on_event, fixed):
+            tried = event | changes
             time_ms = _picked(batches, settings.but(tried))[0] if tried else usual_ms
             misfit_ms = (guide_ms - time_ms)[is_guided]
-            cost, shift_ms = _cost_and_shift(misfit_ms, weights, settings, fixed)
-            cost += settings.parameters.guide.change * (bool(changes) + bool(bounds))
+            cost, shift_ms = _cost_and_shift(misfit_ms, weights, on_event, fixed)
+            # The cost is of a density in periods, which must be the same periods for all trials.
+            cost += weights.sum() * np.log(on_event.period_ms / period_ms)
+            cost += settings.parameters.guide.change * (bool(changes) + bool(event))
             if shift_ms:
-                changes["pick.shift_ms"] = round(settings.config.pick.shift_ms + shift_ms, 3)
-            trials.append(_Trial(bounds | changes, cost, misfit_ms - shift_ms))
+                tried["pick.shift_ms"] = round(settings.config.pick.shift_ms + shift_ms, 3)
+            trials.append(_Trial(tried, cost, misfit_ms - shift_ms))
         return min(trials, key=lambda trial: trial.cost)
 
     offset_m = np.concatenate([batch.offset_m for batch in batches])[is_guided]
-    bounds = event_bounds(offset_m, guide_ms[is_guided], period_ms)
+    bounds = event_bounds(offset_m, guide_ms[is_guided], settings)
+    may_bound = not bounds.keys() & set(fixed)
     choices: list[dict[str, Any]] = [{}]
-    if not bounds.keys() & set(fixed) and _is_elsewhere(
-        batches, settings.but(bounds), usual_ms, is_good
-    ):
-        choices.append(bounds)
+    if may_bound and _is_elsewhere(batches, settings.but(bounds), usual_ms, is_good):
+        choices.append(_event_settings(batches, settings, bounds, fixed))
     else:
         # Picks that were made to mend doubtful traces say little of how the good ones should lie.
         is_sure = is_good[is_guided]
         is_telling = (is_sure.sum() >= _FEWEST_PICKS) | (np.abs(before_ms) < period_ms / 4)
         weights *= np.where(is_sure, 1, settings.parameters.guide.doubtful_weight * is_telling)
     best = min((best_with(each, weights) for each in choices), key=lambda trial: trial.cost)
-    is_matched = np.abs(best.misfit_ms) < wild_ms
+    event_period_ms = best.changes.get("pick.period_ms", period_ms)
+    is_matched = np.abs(best.misfit_ms) < wild_ms * event_period_ms / period_ms
     if (
         np.count_nonzero(weights * is_matched) < _FEWEST_PICKS
         or 2 * weights @ is_matched < weights.sum()
     ):
-        best, is_matched = _Trial({}, 0, before_ms), np.abs(before_ms) < wild_ms
+        best = _Trial({}, 0, before_ms)
+        is_matched = np.abs(before_ms) < wild_ms
     is_contradicting = np.isfinite(best.misfit_ms) & ~is_matched
     return Habit(best.changes, trace[is_guided], before_ms, best.misfit_ms, is_contradicting)
 
@@ -123,17 +140,30 @@ def _picked(batches: list[Batch], settings: Settings) -> tuple[np.ndarray, np.nd
     return np.concatenate([each.time_ms for each in picks]), status == Status.GOOD
 
 
+def _event_settings(
+    batches: list[Batch], settings: Settings, bounds: dict[str, Any], fixed: Collection[str]
+) -> dict[str, Any]:
+    """The bounds, with the period and the polarity that the networks find within them."""
+    free = [key for key in _OF_THE_EVENT if key not in fixed]
+    unresolved = settings.but(bounds | dict.fromkeys(free, "auto"))
+    config = calibrate(lambda: gathers_of(batches), unresolved).config
+    changed = (key for key in free if config.value(key) != settings.config.value(key))
+    return bounds | {key: config.value(key) for key in changed}
+
+
 def _candidates(settings: Settings, fixed: Collection[str]) -> list[dict[str, Any]]:
     """The changes of polarity and phase to try, starting with none."""
-    options = {"pick.polarity": ("positive", "negative"), "pick.phase": _PHASES}
-    usual = {key: settings.config.value(key) for key in options}
-    if usual["pick.polarity"] == "mixed" and not settings.is_coherent:
-        del options["pick.polarity"]
-    values = (dict.fromkeys((usual[key], *options[key] * (key not in fixed))) for key in options)
-    return [
-        {key: value for key, value in zip(options, chosen, strict=True) if value != usual[key]}
-        for chosen in product(*values)
-    ]
+    pick = settings.config.pick
+    polarities: list[dict[str, Any]] = [{}]
+    if "pick.polarity" not in fixed and (settings.is_coherent or pick.polarity != "mixed"):
+        # A person who follows a lobe of one sign follows it whatever lobe comes before.
+        rule = {} if "pick.reversed_shots" in fixed else {"pick.reversed_shots": "ignore"}
+        others = (name for name in ("positive", "negative") if name != pick.polarity)
+        polarities += [{"pick.polarity": name} | rule for name in others]
+    phases: list[dict[str, Any]] = [{}]
+    if "pick.phase" not in fixed:
+        phases += [{"pick.phase": name} for name in _PHASES if name != pick.phase]
+    return [polarity | phase for polarity, phase in product(polarities, phases)]
 
 
 def _is_elsewhere(

@@ -30,7 +30,8 @@ def as_picks(
     graded: Graded, arrivals: Arrivals, later: list[Graded], stations: Stations, config: Config
 ) -> Picks:
     """Give each trace its station's pick, rounded so that all kinds of output agree."""
-    index, is_wanted = stations.of_trace, ~has_flag(stations.trace_flags, Flag.EXCLUDED)
+    index = stations.of_trace
+    is_wanted = ~has_flag(stations.trace_flags, Flag.EXCLUDED)
     is_picked = np.isfinite(graded.time_ms[index]) & is_wanted
 
     def column(values: np.ndarray, is_kept: np.ndarray = is_picked) -> np.ndarray:
@@ -42,13 +43,39 @@ def as_picks(
     for arrival, (time_name, snr_name) in zip(later, later_columns(config), strict=True):
         extra[time_name] = column(arrival.time_ms, is_wanted)
         extra[snr_name] = arrival.snr_db[index].round(1)
+    by_trace = Graded(
+        time_ms=column(graded.time_ms),
+        snr_db=graded.snr_db[index],
+        uncertainty_ms=column(graded.uncertainty_ms),
+        status=np.where(is_wanted, graded.status[index], np.uint8(Status.NONE)),
+        flags=gravest_only(graded.flags[index] | stations.trace_flags),
+        confidence=column(graded.confidence),
+    )
+    return rounded_picks(by_trace, extra)
+
+
+def rounded_picks(graded: Graded, extra: dict[str, np.ndarray]) -> Picks:
+    """Picks with the decimals that every output stores."""
     return Picks(
-        column(graded.time_ms),
-        graded.snr_db[index].round(1),
-        np.maximum(column(graded.uncertainty_ms), 10.0**-TIME_DECIMALS),
-        np.where(is_wanted, graded.status[index], np.uint8(Status.NONE)),
-        gravest_only(graded.flags[index] | stations.trace_flags),
+        graded.time_ms.round(TIME_DECIMALS),
+        graded.snr_db.round(1),
+        np.maximum(graded.uncertainty_ms.round(TIME_DECIMALS), 10.0**-TIME_DECIMALS),
+        graded.status,
+        graded.flags,
         extra,
+        confidence=graded.confidence,
+    )
+
+
+def as_graded(picks: Picks) -> Graded:
+    """The columns of finished picks, for a stage that revises them."""
+    return Graded(
+        picks.time_ms,
+        picks.snr_db,
+        picks.uncertainty_ms,
+        picks._status,
+        picks._flags,
+        picks.confidence,
     )
 
 

@@ -23,7 +23,8 @@ def _energy(tile: np.ndarray, lane: int, start: int, stop: int) -> float:
 @leaf
 def _snr_db(tile: np.ndarray, lane: int, sample: int, first: int, window: int) -> float:
     start = min(max(sample - window, first), sample)
-    before, recorded = _energy(tile, lane, start, sample + 1), sample + 1 - start
+    before = _energy(tile, lane, start, sample + 1)
+    recorded = sample + 1 - start
     if recorded <= window:
         opening = _energy(tile, lane, first, first + window + 1) / (window + 1)
         floor = opening * unrecorded_share(1 - recorded / (window + 1))
@@ -44,7 +45,8 @@ def _measure_tile(
 ) -> None:
     tile = tiles[index]
     for trace in range(index * LANES, min((index + 1) * LANES, len(picks))):
-        lane, out[trace] = trace - index * LANES, np.nan
+        lane = trace - index * LANES
+        out[trace] = np.nan
         if picks[trace] >= 0 and nearest(picks[trace]) < len(tile):
             first = int(spans[index, FIRST, lane])
             out[trace] = _snr_db(tile, lane, nearest(picks[trace]), first, window)

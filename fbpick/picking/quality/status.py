@@ -8,6 +8,7 @@ import numpy as np
 
 from fbpick.kernels.running import running_median
 from fbpick.picking.conditioning.recording import Recording
+from fbpick.picking.quality.confidence import confidence_of
 from fbpick.picking.results import Arrivals, Corridor, Graded, flag_where, has_flag, no_flags
 from fbpick.picking.settings import Settings
 from fbpick.picks import FLAG_TYPE, TIME_DECIMALS, Flag, Status
@@ -22,7 +23,8 @@ def grade(
     recording: Recording, corridor: Corridor, arrivals: Arrivals, settings: Settings
 ) -> Graded:
     """Move each pick to the phase that was asked for, check it, and give it a status."""
-    flags, quality = recording.flags.copy(), settings.config.quality
+    quality = settings.config.quality
+    flags = recording.flags.copy()
     for check in _CHECKS:
         flags |= check(recording, corridor, arrivals, settings)
     is_killed = has_flag(flags, settings.killing_flags)
@@ -31,13 +33,49 @@ def grade(
         is_dropped |= arrivals.snr_db < quality.min_snr_db
     time_ms = np.where(is_dropped, np.nan, _at_phase(arrivals, settings))
     is_picked = np.isfinite(time_ms)
+    confidence = np.where(is_picked, confidence_of(corridor, arrivals, settings), np.nan)
+    flags |= _doubt_flags(confidence, arrivals.snr_db, flags, settings)
     # Where the re-pick found a time, the first pick's miss no longer describes the trace.
     flags &= ~flag_where(Flag.OUTSIDE_CORRIDOR, is_picked)
     flags |= flag_where(Flag.OUTSIDE_CORRIDOR, ~is_picked & ~is_killed & np.isnan(arrivals.snr_db))
-    status = is_picked * np.where(has_flag(flags, _CAUSES_OF_DOUBT), Status.DOUBTFUL, Status.GOOD)
-    uncertainty_ms = _uncertainty_ms(arrivals, settings, recording.batch.dt_ms)
-    graded = Graded(time_ms, arrivals.snr_db, uncertainty_ms, status.astype(np.uint8), flags)
+    status = np.where(has_flag(flags, _CAUSES_OF_DOUBT), Status.DOUBTFUL, Status.GOOD)
+    graded = Graded(
+        time_ms=time_ms,
+        snr_db=arrivals.snr_db,
+        uncertainty_ms=_uncertainty_ms(arrivals, settings, recording.batch.dt_ms),
+        status=np.where(is_picked, status, Status.NONE).astype(np.uint8),
+        flags=flags,
+        confidence=confidence,
+    )
     return checked_against_physics(recording, graded, settings)
+
+
+def regraded(graded: Graded, settings: Settings) -> Graded:
+    """The measured picks with the status that their confidence and flags now give."""
+    is_measured = (graded.status == Status.GOOD) | (graded.status == Status.DOUBTFUL)
+    flags = graded.flags
+    if settings.has_confidence:
+        # These two flags only gave the reason for a low confidence, unless the user's limits did.
+        quality = settings.config.quality
+        is_sure = is_measured & (graded.confidence >= quality.min_confidence)
+        flags = flags & ~flag_where(Flag.INCONSISTENT, is_sure & (not quality.check_extrema))
+        flags &= ~flag_where(Flag.LOW_SNR, is_sure & ~_is_under_limits(graded.snr_db, settings))
+        flags |= is_measured * _doubt_flags(graded.confidence, graded.snr_db, flags, settings)
+    is_doubted = has_flag(flags, _CAUSES_OF_DOUBT | Flag.IMPOSSIBLE | Flag.CONTRADICTED)
+    status = np.where(is_doubted, np.uint8(Status.DOUBTFUL), np.uint8(Status.GOOD))
+    return graded._replace(status=np.where(is_measured, status, graded.status), flags=flags)
+
+
+def _doubt_flags(
+    confidence: np.ndarray, snr_db: np.ndarray, flags: np.ndarray, settings: Settings
+) -> np.ndarray:
+    """A reason for each pick whose confidence is too low, where its flags give none yet."""
+    quality = settings.config.quality
+    has_reason = has_flag(flags, _CAUSES_OF_DOUBT | Flag.CONTRADICTED)
+    is_unsure = (confidence < quality.min_confidence) & ~has_reason
+    is_faint = snr_db < quality.low_snr_db
+    faint_flags = flag_where(Flag.LOW_SNR, is_unsure & is_faint)
+    return faint_flags | flag_where(Flag.INCONSISTENT, is_unsure & ~is_faint)
 
 
 def checked_against_physics(recording: Recording, graded: Graded, settings: Settings) -> Graded:
@@ -74,7 +112,8 @@ def _at_phase(arrivals: Arrivals, settings: Settings) -> np.ndarray:
 
 def _uncertainty_ms(arrivals: Arrivals, settings: Settings, dt_ms: float) -> np.ndarray:
     """The timing stage's own, or else `sqrt(P^2 (1/64 + 1/er^2) + dt^2 / 12)` for the ratio `er`."""
-    uncertainty_ms, lacking = arrivals.uncertainty_ms.copy(), np.isnan(arrivals.uncertainty_ms)
+    uncertainty_ms = arrivals.uncertainty_ms.copy()
+    lacking = np.isnan(arrivals.uncertainty_ms)
     noise_share = np.minimum(10 ** (-arrivals.snr_db[lacking] / 20), 1)
     periods = np.hypot(settings.parameters.uncertainty.clean, noise_share)
     uncertainty_ms[lacking] = np.hypot(periods * settings.period_ms, dt_ms / np.sqrt(12))
@@ -83,9 +122,15 @@ def _uncertainty_ms(arrivals: Arrivals, settings: Settings, dt_ms: float) -> np.
 
 def _check_snr(_: Recording, __: Corridor, arrivals: Arrivals, settings: Settings) -> np.ndarray:
     """Apply the user's two thresholds."""
+    return flag_where(Flag.LOW_SNR, _is_under_limits(arrivals.snr_db, settings))
+
+
+def _is_under_limits(snr_db: np.ndarray, settings: Settings) -> np.ndarray:
     quality = settings.config.quality
-    cutoff_db = -np.inf if quality.min_snr_db == "none" else quality.min_snr_db
-    return flag_where(Flag.LOW_SNR, arrivals.snr_db < max(quality.good_snr_db, cutoff_db))
+    limits_db = [
+        each for each in (quality.good_snr_db, quality.min_snr_db) if isinstance(each, float)
+    ]
+    return snr_db < max(limits_db, default=-np.inf)
 
 
 def _check_phase(_: Recording, __: Corridor, arrivals: Arrivals, settings: Settings) -> np.ndarray:
@@ -98,7 +143,8 @@ def _check_extrema(
     _: Recording, __: Corridor, arrivals: Arrivals, settings: Settings
 ) -> np.ndarray:
     """A sound low-SNR pick precedes the next trough and peak by P/4 to 3P/4 (Wong, 2014)."""
-    quality, wong = settings.config.quality, settings.parameters.uncertainty
+    quality = settings.config.quality
+    wong = settings.parameters.uncertainty
     if not quality.check_extrema:
         return no_flags(len(arrivals.flags))
     first, second = (
@@ -107,7 +153,7 @@ def _check_extrema(
     )
     is_sound = first >= wong.first_extremum - wong.clean
     is_sound &= second <= wong.second_extremum + wong.clean
-    is_checked = np.isfinite(arrivals.time_ms) & (arrivals.snr_db <= quality.good_snr_db)
+    is_checked = np.isfinite(arrivals.time_ms) & (arrivals.snr_db <= quality.low_snr_db)
     return flag_where(Flag.INCONSISTENT, is_checked & ~is_sound)
 
 
@@ -117,7 +163,8 @@ def _check_neighbours(
     """A single-trace pick in a tracked corridor must be on the same lobe as the picks beside it."""
     if settings.is_coherent or not settings.is_tracked:
         return no_flags(len(arrivals.flags))
-    static_ms, usual_ms = arrivals.time_ms - corridor.centre_ms, np.empty(len(arrivals.flags))
+    static_ms = arrivals.time_ms - corridor.centre_ms
+    usual_ms = np.empty(len(arrivals.flags))
     running_median(static_ms, recording.lines, 2, usual_ms)
     other_lobe_ms = settings.parameters.doubt.other_lobe * settings.period_ms
     return flag_where(Flag.INCONSISTENT, np.abs(static_ms - usual_ms) > other_lobe_ms)

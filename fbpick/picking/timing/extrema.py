@@ -11,11 +11,15 @@ from fbpick.kernels.tiles import HIGH, LOW
 
 @leaf
 def _largest_in_tile(tile: np.ndarray, limits: np.ndarray, index: int, out: np.ndarray) -> None:
-    low, high = load(limits, LOW, 0), load(limits, HIGH, 0)
-    best, best_sample, place = splat(0.0), splat(np.nan), splat(0.0)
+    low = load(limits, LOW, 0)
+    high = load(limits, HIGH, 0)
+    best = splat(0.0)
+    best_sample = splat(np.nan)
+    place = splat(0.0)
     for sample in range(len(tile)):
         value = where((low <= place) & (high >= place), load(tile, sample, 0), 0.0)
-        best_sample, best = where(value > best, place, best_sample), larger(value, best)
+        best_sample = where(value > best, place, best_sample)
+        best = larger(value, best)
         place = place + 1.0
     store(out, index, 0, best_sample)
 
@@ -32,11 +36,13 @@ def _next_lobe(
     tile: np.ndarray, lane: int, start: int, stop: int, sign: float, least: float
 ) -> float:
     """The top of the first lobe of this sign that reaches `least`."""
-    top, height = -1, least
+    top = -1
+    height = least
     for at in range(max(start, 1), stop):
         value = sign * tile[at, lane]
         if value > height:
-            top, height = at, value
+            top = at
+            height = value
         elif top >= 0 and value < height / 2:
             break
     if top < 0:
@@ -57,7 +63,8 @@ def _lobes(
     crossing = np.nan
     if np.isfinite(peak + trough):
         for at in range(nearest(min(peak, trough)), stop):
-            here, after = tile[at, lane], tile[at + 1, lane]
+            here = tile[at, lane]
+            after = tile[at + 1, lane]
             if here * after <= 0 and here != after:
                 crossing = at + here / (here - after)
                 break
@@ -74,6 +81,7 @@ def find_lobes(
     """
     for trace in range(len(picks)):
         if picks[trace] >= 0:
-            tile, lane = tiles[trace // LANES], trace % LANES
+            tile = tiles[trace // LANES]
+            lane = trace % LANES
             lobes = _lobes(tile, lane, nearest(picks[trace]), period, ripple)
             out[0, trace], out[1, trace], out[2, trace] = lobes

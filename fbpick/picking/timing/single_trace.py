@@ -27,7 +27,8 @@ def method_module(name: str) -> ModuleType:
 
 def pick_whole_traces(recording: Recording, settings: Settings) -> Arrivals:
     """Pick each usable trace anywhere within the user's bounds."""
-    is_wanted, parts = recording.usable(settings), []
+    is_wanted = recording.usable(settings)
+    parts = []
     earliest_ms = _earliest_ms(recording, settings)
     for piece in recording.pieces:
         for traces in cache_sized_runs(piece.among(is_wanted), recording.batch.samples):
@@ -45,8 +46,10 @@ def pick_in_corridor(
     Only the search is confined to the corridor. The energy sums run on past its edges, so the
     mute's edge cannot pass for an onset.
     """
-    batch, pick = recording.batch, settings.config.pick
-    is_wanted, parts = recording.usable(settings) & np.isfinite(corridor.centre_ms), []
+    batch = recording.batch
+    pick = settings.config.pick
+    is_wanted = recording.usable(settings) & np.isfinite(corridor.centre_ms)
+    parts = []
     if pick.method in _LOCAL_METHODS:
         is_wanted &= np.isnan(first.time_ms)
     earliest_ms = np.fmax(
@@ -83,7 +86,8 @@ def _earliest_ms(recording: Recording, settings: Settings) -> np.ndarray:
 
 
 def _pick_windows(windows: Windows, limits: np.ndarray, settings: Settings) -> Arrivals:
-    pick, window = settings.config.pick, whole_steps(settings.window_ms, windows.dt_ms)
+    pick = settings.config.pick
+    window = whole_steps(settings.window_ms, windows.dt_ms)
     long_window = whole_steps(float(pick.long_window_ms), windows.dt_ms, window + 1)
     options = Options(window, long_window, pick.amplitude_power, settings.parameters.akram)
     attribute = empty_tiles(*windows.tiles.shape[:2])

@@ -63,7 +63,7 @@ def open_target(request: Request) -> Survey:
     if survey.is_folder or survey.sources[0].layout.container == "seg2":
         raise OutputError(
             f"{survey.path}: a table goes into the headers of one SEG-Y or SU file, not of a "
-            "folder or a SEG-2 file. Give one such file at a time."
+            "folder, SEG-D or SEG-2. Give one such file at a time."
         )
     return survey
 

@@ -19,11 +19,12 @@ from fbpick.io.source import Source
 from fbpick.picks import Picks
 from fbpick.survey.geometry_checks import has_holes
 from fbpick.survey.output.journal import Journal
-from fbpick.survey.record import input_digest, read_record
+from fbpick.survey.record import input_digest
 from fbpick.survey.survey import Survey
 from fbpick.survey.work import Encoder
 from fbpick.tables.columns import csv_header, csv_rows, hole_columns, table_columns, table_names
 from fbpick.tables.parquet import as_records, write_parquet
+from fbpick.tables.record import read_record
 from fbpick.traces.batch import Batch
 
 TABLE_SUFFIXES = (".csv", ".parquet")

@@ -7,6 +7,7 @@ from typing import Any
 from fbpick.config.load import load_config
 from fbpick.errors import InputError, OutputError, unreadable
 from fbpick.io.atomic import hidden_beside
+from fbpick.picking.network.model import load_model, model_digest, model_path
 from fbpick.survey import record
 from fbpick.survey.output.journal import Journal, Progress
 from fbpick.survey.output.outputs import Output
@@ -36,8 +37,12 @@ def identify(output: Output) -> dict[str, str]:
 
 
 def _identity(output: Output) -> dict[str, str]:
+    # The model is read first, so that a missing or damaged one is refused by name.
+    model = model_path(output.config.pick.model)
+    load_model(model)
     identity = {
         "version": __version__,
+        "model_digest": model_digest(model),
         "config_digest": record.config_digest(output.config),
         "input_digest": record.input_digest(output.survey),
     }
@@ -123,7 +128,8 @@ def finished(output: Output, identity: dict[str, str]) -> Summary | None:
         return None
     # A finished output stands through an upgrade; only half of one must not be mixed with another.
     # It also stands when later tables join a folder of priors.
-    standing: dict[str, Any] = {key: run.get(key) for key in ("version", "prior_digest")}
+    kept = ("version", "model_digest", "prior_digest")
+    standing: dict[str, Any] = {key: run.get(key) for key in kept}
     if not _is_same(output, run, identity | standing, "was written"):
         return None
     if not seal(output).items() <= run.items():

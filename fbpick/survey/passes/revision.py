@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -48,7 +48,8 @@ def decode_first_pass(payload: bytes) -> tuple[Picks, Observations]:
     rays = Rays(*(columns.pop(name) for name in Rays._fields))
     picks = _picks(columns)
     time_ms = np.where(picks._status == Status.INTERPOLATED, np.nan, picks.time_ms)
-    return picks, Observations(rays, time_ms, picks.uncertainty_ms, picks._status == Status.GOOD)
+    is_good = picks._status == Status.GOOD
+    return picks, Observations(rays, time_ms, picks.uncertainty_ms, is_good, picks.confidence)
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,7 @@ def with_gathers_changed(
     parts = []
     for rows, has_mark in _runs_of_gathers(batch.bounds, is_marked):
         own = picks._chosen(rows)
-        parts.append(_columns(change(_part(batch, rows), own, rows) if has_mark else own))
+        parts.append(_columns(change(batch.part(rows), own, rows) if has_mark else own))
     return _picks(join_columns(parts))
 
 
@@ -127,16 +128,6 @@ def _runs_of_gathers(bounds: np.ndarray, is_marked: np.ndarray) -> Iterator[tupl
     starts = np.flatnonzero(np.append(True, has_mark[1:] != has_mark[:-1]))
     for start, stop in zip(starts, [*starts[1:], len(has_mark)], strict=True):
         yield slice(int(bounds[start]), int(bounds[stop])), bool(has_mark[start])
-
-
-def _part(batch: Batch, rows: slice) -> Batch:
-    bounds = batch.bounds[(batch.bounds >= rows.start) & (batch.bounds <= rows.stop)]
-    return replace(
-        batch,
-        headers={name: column[rows] for name, column in batch.headers.items()},
-        bounds=bounds - rows.start,
-        read=lambda start, stop: batch.read(rows.start + start, rows.start + stop),
-    )
 
 
 def _columns(picks: Picks) -> dict[str, np.ndarray]:

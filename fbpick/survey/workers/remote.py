@@ -8,7 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from fbpick.config.side_files import side_files, with_paths
+from fbpick.config.side_files import side_files, with_model_path, with_paths
 from fbpick.errors import ClusterError, InputError, unreadable
 from fbpick.io.digest import sample_digest
 from fbpick.io.layout import Layout
@@ -93,6 +93,8 @@ def _marks(task: Task) -> dict[Path, tuple[str, int]]:
     files: dict[Path, Layout | None] = {}
     for source in sources:
         files |= {source.layout.path: source.layout, **dict.fromkeys(side_files(source.settings))}
+    if task.config.pick.model:
+        files[Path(task.config.pick.model)] = None
     stamps = {path: _stamp(path) for path in files}
     return {path: (_digest(path, each, files[path]), each[0]) for path, each in stamps.items()}
 
@@ -123,7 +125,8 @@ def _anywhere(task: Task) -> Task:
     """The task with paths that do not depend on the working folder."""
     if selection := task.selection:
         selection = replace(selection, sources=tuple(map(_absolute, selection.sources)))
-    return replace(task, source=_absolute(task.source), selection=selection)
+    config = with_model_path(task.config, Path.absolute)
+    return replace(task, source=_absolute(task.source), selection=selection, config=config)
 
 
 def _absolute(source: Source) -> Source:

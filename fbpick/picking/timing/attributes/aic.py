@@ -45,11 +45,14 @@ def _variance(summed: Lanes, squares: Lanes, count: Lanes) -> Lanes:
 def _gain(
     tile: np.ndarray, spans: np.ndarray, limits: np.ndarray, window: int, out: np.ndarray
 ) -> None:
-    first, low, high = load(spans, FIRST, 0), load(limits, LOW, 0), load(limits, HIGH, 0)
+    first = load(spans, FIRST, 0)
+    low = load(limits, LOW, 0)
+    high = load(limits, HIGH, 0)
     top = top_sample = splat(0.0)
     for sample in range(len(tile)):
         size = where((low <= sample) & (high >= sample), magnitude(load(tile, sample, 0)), 0.0)
-        top_sample, top = where(size > top, sample, top_sample), larger(size, top)
+        top_sample = where(size > top, sample, top_sample)
+        top = larger(size, top)
     stop = smaller(top_sample + (window // 2 + 1), load(spans, STOP, 0))
     sums = np.empty((2 * len(tile), LANES), np.float64)
     summed = squares = to_float64(splat(0.0))
@@ -57,11 +60,14 @@ def _gain(
         store(sums, 2 * sample, 0, summed)
         store(sums, 2 * sample + 1, 0, squares)
         value = to_float64(where((first <= sample) & (stop > sample), load(tile, sample, 0), 0.0))
-        summed, squares = summed + value, squares + value * value
+        summed = summed + value
+        squares = squares + value * value
     whole = _variance(summed, squares, stop - first) + TINY
     for sample in range(len(tile)):
-        before, after = sample - first, stop - sample
-        head, head_squares = load(sums, 2 * sample, 0), load(sums, 2 * sample + 1, 0)
+        before = sample - first
+        after = stop - sample
+        head = load(sums, 2 * sample, 0)
+        head_squares = load(sums, 2 * sample + 1, 0)
         early = _variance(head, head_squares, before) / whole + _FLOOR
         late = _variance(summed - head, squares - head_squares, after) / whole + _FLOOR
         criterion = before * logarithm(early) + after * logarithm(late)

@@ -16,6 +16,7 @@ def attribute(
     tiles: np.ndarray, spans: np.ndarray, limits: np.ndarray, options: Options, out: np.ndarray
 ) -> None:
     """`er`, `er * |x|` or `er * |x|**3`."""
-    amplitude_power, window = options.amplitude_power, options.window
+    amplitude_power = options.amplitude_power
+    window = options.window
     for index in prange(len(tiles)):
         energy_ratio(tiles[index], spans[index], window, amplitude_power, out[index])

@@ -24,7 +24,8 @@ def _rise(tile: np.ndarray, spans: np.ndarray, short: int, long: int, out: np.nd
     first = load(spans, FIRST, 0)
     sums = cumulative_energy(tile, first)
     opening = opening_power(sums, spans[FIRST], short)
-    floor, previous = energy_floor(sums), splat(1.0)
+    floor = energy_floor(sums)
+    previous = splat(1.0)
     for sample in range(len(tile)):
         # Before the record begins, both windows are made up at the first window's level.
         recorded = (sample + 1) - first
@@ -46,6 +47,7 @@ def attribute(
     tiles: np.ndarray, spans: np.ndarray, limits: np.ndarray, options: Options, out: np.ndarray
 ) -> None:
     """The step in STA/LTA from the sample before. Both windows end at the sample."""
-    long_window, window = options.long_window, options.window
+    long_window = options.long_window
+    window = options.window
     for index in prange(len(tiles)):
         _rise(tiles[index], spans[index], window, long_window, out[index])

@@ -35,10 +35,12 @@ def _moving_deviation(tile: np.ndarray, spans: np.ndarray, window: int, out: np.
     summed = squares = to_float64(splat(0.0))
     for sample in range(len(tile)):
         value = to_float64(where(first <= sample, load(tile, sample, 0), 0.0))
-        summed, squares = summed + value, squares + value * value
+        summed = summed + value
+        squares = squares + value * value
         if sample >= window:
             gone = to_float64(where(first <= sample - window, load(tile, sample - window, 0), 0.0))
-            summed, squares = summed - gone, squares - gone * gone
+            summed = summed - gone
+            squares = squares - gone * gone
         count = to_float64(smaller(larger((sample + 1) - first, 1.0), window))
         store(
             out,
@@ -53,25 +55,27 @@ def _mark_pick(
     tile: np.ndarray, spans: np.ndarray, limits: np.ndarray, akram: Group, out: np.ndarray
 ) -> None:
     """`Y` grows with the noise: on a noisy trace the mean deviation is the noise's, and must be cleared."""
-    first, stop, low, high = (
-        load(spans, FIRST, 0),
-        load(spans, STOP, 0),
-        load(limits, LOW, 0),
-        load(limits, HIGH, 0),
-    )
+    first = load(spans, FIRST, 0)
+    stop = load(spans, STOP, 0)
+    low = load(limits, LOW, 0)
+    high = load(limits, HIGH, 0)
     summed = early = loudest = top = top_sample = splat(0.0)
     for sample in range(len(tile)):
-        is_live, deviation = (first <= sample) & (stop > sample), load(out, sample, 0)
+        is_live = (first <= sample) & (stop > sample)
+        deviation = load(out, sample, 0)
         size = where(is_live, magnitude(load(tile, sample, 0)), 0.0)
-        summed, loudest = summed + where(is_live, deviation, 0.0), larger(size, loudest)
+        summed = summed + where(is_live, deviation, 0.0)
+        loudest = larger(size, loudest)
         early = where(
             first + (stop - first) * akram.early_share > sample, larger(size, early), early
         )
         is_top = (low <= sample) & (high >= sample) & (deviation > top)
-        top, top_sample = where(is_top, deviation, top), where(is_top, sample, top_sample)
+        top = where(is_top, deviation, top)
+        top_sample = where(is_top, sample, top_sample)
     share = smaller(early / loudest * akram.per_noise + akram.clean, akram.noisy)
     # In a corridor the signal fills much of the window, and the mean is near the maximum.
-    level, pick = smaller(share * summed / (stop - first), top * akram.highest_level), low
+    level = smaller(share * summed / (stop - first), top * akram.highest_level)
+    pick = low
     for sample in range(len(tile)):
         pick = where(
             (low <= sample) & (top_sample > sample) & (load(out, sample, 0) <= level), sample, pick
@@ -85,7 +89,8 @@ def attribute(
     tiles: np.ndarray, spans: np.ndarray, limits: np.ndarray, options: Options, out: np.ndarray
 ) -> None:
     """Zero but at the pick. The paper's scaling to unit variance does not move it."""
-    window, akram = max(options.window, 2), options.akram
+    window = max(options.window, 2)
+    akram = options.akram
     for index in prange(len(tiles)):
         _moving_deviation(tiles[index], spans[index], window, out[index])
         _mark_pick(tiles[index], spans[index], limits[index], akram, out[index])

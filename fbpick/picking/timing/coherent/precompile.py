@@ -1,4 +1,4 @@
-"""A program that compiles the timing kernels, which a first run needs last and waits longest for."""
+"""A program that compiles the kernels which a first run needs last and waits longest for."""
 
 import gc
 
@@ -6,24 +6,26 @@ import numpy as np
 
 from fbpick.config.schema import Config
 from fbpick.kernels.ahead import end_with_parent
-from fbpick.kernels.simd import LANES
-from fbpick.kernels.tiles import empty_tiles
-from fbpick.picking.conditioning.windows import Windows
+from fbpick.picking.calibration.lengths import with_period
+from fbpick.picking.network.design import INPUTS, TIMING
+from fbpick.picking.network.layers import Network, run_lines
+from fbpick.picking.network.views import Waveforms
 from fbpick.picking.settings import Settings
-from fbpick.picking.timing.coherent.line import Search
-from fbpick.picking.timing.coherent.repick import time_lines
-from fbpick.picking.timing.measures import measure_arrivals
+from fbpick.picking.timing.coherent.by_network import Search
+from fbpick.picking.timing.coherent.by_pilots import time_by_pilots
 
 
 def compile_timing() -> None:
-    """Time no traces at all: only the types of the arguments decide what is compiled."""
-    lengths_ms = {"pick.period_ms": 32.0, "pick.window_ms": 32.0, "corridor.width_ms": 64.0}
-    settings, values, indices = Settings(Config()).but(lengths_ms), np.empty(0), np.empty(0, int)
-    spans = np.empty((0, 3, LANES), np.float32)
-    windows = Windows(indices, empty_tiles(0, 64), spans, values, 2.0, values, indices)
-    search = Search(values, values, values, values)
-    time_lines(windows, search, np.zeros(1, np.int64), 1.0, settings)
-    measure_arrivals(windows, values, settings)
+    """Time one blank trace: only the types of the arguments decide what is compiled."""
+    settings = with_period(Settings(Config()), 16.0)
+    # The layers come first, since the run needs them as soon as it has conditioned its traces.
+    nothing = np.empty((0, INPUTS), np.float32)
+    network = Network(*settings.model.packed[TIMING])
+    run_lines(network, nothing, np.zeros(1, np.int64), nothing, nothing)
+    start_ms = np.zeros(1)
+    waveforms = Waveforms(np.zeros((1, 512), np.float32), 1.0, start_ms, start_ms, start_ms + 511)
+    search = Search(start_ms + 256, start_ms + 224, start_ms + 288)
+    time_by_pilots(waveforms, search, np.arange(2), settings)
 
 
 if __name__ == "__main__":

@@ -1,30 +1,44 @@
-"""Cuts the corridor out of the traces, runs `line_picker` on it, and turns the result into times."""
+"""Cuts the corridor out of the traces, times it, and applies the user's polarity and phase."""
 
 import numpy as np
 
-from fbpick.kernels.tiles import FIRST, STOP
+from fbpick.kernels.running import running_median
+from fbpick.kernels.simd import LANES
 from fbpick.picking.conditioning.recording import Piece, Recording
-from fbpick.picking.conditioning.windows import Windows, cut_windows
-from fbpick.picking.quality.coherence import coherence_flags, coherent_uncertainty
-from fbpick.picking.results import Arrivals, Corridor
-from fbpick.picking.settings import Settings, whole_steps
-from fbpick.picking.timing.coherent.line import Search, Timings, Wavelet
-from fbpick.picking.timing.coherent.line_picker import pick_lines
+from fbpick.picking.conditioning.windows import Windows
+from fbpick.picking.network import design
+from fbpick.picking.network.views import Waveforms, cut_for_view, network_lines
+from fbpick.picking.results import Arrivals, Corridor, flag_where
+from fbpick.picking.settings import Settings
+from fbpick.picking.timing.coherent.by_network import (
+    Search,
+    Timings,
+    time_by_network,
+    view_start_ms,
+)
+from fbpick.picking.timing.coherent.by_pilots import time_by_pilots
+from fbpick.picking.timing.coherent.lobes import lobes_behind
 from fbpick.picking.timing.measures import measure_arrivals
+from fbpick.picks import Flag
 
-# Decimating to about this keeps over twice the band's Nyquist rate.
-_SAMPLES_PER_PERIOD = 16
+_FEWEST_IN_A_GATHER = 3
+# Hum is fitted on the view's start, which ends this many periods before the corridor's centre.
+_QUIET_PERIODS = design.TIMING_PERIODS_BEFORE - 1.5
 
 
 def pick_receiver_lines(
     recording: Recording, corridor: Corridor, first: Arrivals, settings: Settings
 ) -> Arrivals:
     """Pick the usable traces that have a corridor."""
-    parts, has_corridor = [], np.isfinite(corridor.centre_ms)
+    has_corridor = np.isfinite(corridor.centre_ms)
+    parts = []
     for piece in recording.pieces:
         # Where some windows prove dead, cut again so that live traces are each other's neighbours.
         while len(traces := piece.among(recording.usable(settings) & has_corridor)):
-            windows = _corridor_windows(recording, piece, traces, corridor, settings)
+            start_ms = view_start_ms(corridor.centre_ms[traces], settings)
+            windows = cut_for_view(
+                recording, piece, traces, start_ms, design.TIMING_PERIODS, settings, _QUIET_PERIODS
+            )
             if windows.usable(settings).all():
                 parts.append((traces, _pick_windows(recording, piece, windows, corridor, settings)))
                 break
@@ -33,103 +47,141 @@ def pick_receiver_lines(
     return arrivals._replace(flags=arrivals.flags | recording.flags)
 
 
-def _corridor_windows(
-    recording: Recording, piece: Piece, traces: np.ndarray, corridor: Corridor, settings: Settings
-) -> Windows:
-    batch, period_ms, repick = recording.batch, settings.period_ms, settings.parameters.repick
-    step = whole_steps(period_ms / _SAMPLES_PER_PERIOD, batch.dt_ms, most=batch.samples)
-    noise_ms, hum_hz = repick.before * period_ms, settings.config.condition.hum_hz
-    if not isinstance(hum_hz, str):
-        hum_ms = settings.parameters.hum.fit_cycles * 1e3 / hum_hz
-        noise_ms = min(max(noise_ms, hum_ms), 3 * noise_ms)
-    before_ms = noise_ms + settings.width_ms / 2 + settings.lead_ms
-    start_ms = corridor.centre_ms[traces] - before_ms
-    span_ms = (start_ms, before_ms + settings.width_ms / 2 + repick.after * period_ms)
-    quiet_ms = start_ms + noise_ms
-    return cut_windows(
-        recording, piece, traces, settings, step=step, span_ms=span_ms, quiet_ms=quiet_ms
-    )
-
-
 def _pick_windows(
     recording: Recording, piece: Piece, windows: Windows, corridor: Corridor, settings: Settings
 ) -> Arrivals:
-    lines = np.unique(np.searchsorted(windows.traces, recording.lines))
-    search = _search(recording, windows, corridor, lines, settings)
-    trials = [time_lines(windows, search, lines, sign, settings) for sign in settings.polarities]
-    misfits = [_polarity_misfit(trial, settings) for trial in trials]
-    found, is_negative = trials[0], np.full(len(windows.traces), settings.polarities[0] < 0)
-    if len(trials) > 1:  # each gather's traces vote
-        gathers = np.searchsorted(piece.bounds, windows.traces, side="right")
-        is_negative = np.bincount(gathers, np.sign(misfits[0] - misfits[1]))[gathers] > 0
-        found = Timings(*np.where(is_negative, trials[1], trials[0]))
+    traces = windows.traces
+    gathers = np.unique(np.searchsorted(traces, piece.bounds))
+    lines = np.union1d(network_lines(recording, traces), gathers)
+    waveforms = Waveforms.of(windows, recording, settings, _margin(windows, settings))
+    search = _search(recording, waveforms, traces, corridor, lines, settings)
+    found = _timings(recording, traces, waveforms, search, lines, settings)
+
+    sign = np.where(found.positive < 0.5, -1.0, 1.0)
+    polarity = _gather_polarities(found, gathers)
+    is_noise = _is_noise_only(found, lines)
+    is_reversed = (sign != polarity) & (found.probability > 0.5) & ~is_noise
+    sign = np.where(is_reversed, -polarity, polarity)
+    time_ms, moved = _on_wanted_lobe(waveforms, found.time_ms, sign, polarity, lines, settings)
     lobes = None
     if settings.needs_lobes:
-        peak = np.where(is_negative, found.second_lobe, found.first_lobe)
-        trough = np.where(is_negative, found.first_lobe, found.second_lobe)
-        lobes = np.array([peak, trough, found.crossing])
-    picks = np.where(search.low > search.high, np.nan, found.arrival)
-    arrivals = measure_arrivals(windows, picks, settings, lobes)
+        behind = lobes_behind(waveforms, time_ms, sign * moved, lines, settings)
+        is_positive = polarity * moved > 0
+        peak_ms = np.where(is_positive, behind.first_ms, behind.second_ms)
+        trough_ms = np.where(is_positive, behind.second_ms, behind.first_ms)
+        lobes = windows.samples_at(np.array([peak_ms, trough_ms, behind.crossing_ms]))
+
+    time_ms = np.where(search.low_ms > search.high_ms, np.nan, time_ms)
+    arrivals = measure_arrivals(windows, windows.samples_at(time_ms), settings, lobes)
+    sizes = np.diff(gathers)
+    flags = arrivals.flags | flag_where(Flag.REVERSED, is_reversed)
+    flags |= flag_where(Flag.NOISY, is_noise)
+    flags |= flag_where(Flag.NO_FIT, np.repeat(sizes < _FEWEST_IN_A_GATHER, sizes))
     return arrivals._replace(
-        uncertainty_ms=coherent_uncertainty(found, settings),
-        polarity_misfit=misfits[0],
-        flags=arrivals.flags | coherence_flags(found, arrivals.snr_db, lines, settings),
+        uncertainty_ms=found.uncertainty_ms,
+        positive=found.positive,
+        probability=found.probability,
+        correlation=found.correlation,
+        flags=flags,
     )
+
+
+def _margin(windows: Windows, settings: Settings) -> int:
+    """The zeros on each side of a window, in samples: room for a frame at a record's very start."""
+    return int((design.TIMING_PERIODS_BEFORE + 1) * settings.period_in(windows.dt_ms)) + 2 * LANES
+
+
+def _timings(
+    recording: Recording,
+    traces: np.ndarray,
+    waveforms: Waveforms,
+    search: Search,
+    lines: np.ndarray,
+    settings: Settings,
+) -> Timings:
+    """Time large gathers by pilots. The network sees the rest, and what pilots serve badly."""
+    offset_m = recording.batch.offset_m[traces]
+    is_carried = recording.is_in_large_gather(settings)[traces]
+    if not is_carried.any():
+        return time_by_network(waveforms, search, offset_m, lines, settings)
+    found = np.empty((len(Timings._fields), len(traces)))
+    is_left = ~is_carried
+    rows = slice(None) if is_carried.all() else np.flatnonzero(is_carried)
+    own_lines = np.unique(np.searchsorted(np.flatnonzero(is_carried), lines))
+    found[:, rows], is_left[rows] = time_by_pilots(
+        waveforms.chosen(rows), search.chosen(rows), own_lines, settings
+    )
+    if len(rows := np.flatnonzero(is_left)):
+        gaps = np.flatnonzero(np.diff(rows) > 1) + 1
+        own_lines = np.union1d(np.searchsorted(rows, lines), gaps)
+        seen = time_by_network(
+            waveforms.chosen(rows), search.chosen(rows), offset_m[rows], own_lines, settings
+        )
+        found[:, rows] = seen
+    return Timings(*found)
 
 
 def _search(
     recording: Recording,
-    windows: Windows,
+    waveforms: Waveforms,
+    traces: np.ndarray,
     corridor: Corridor,
     lines: np.ndarray,
     settings: Settings,
 ) -> Search:
-    traces, half_ms = windows.traces, corridor.half_width_ms[windows.traces]
     centre_ms = corridor.centre_ms[traces]
-    low_ms = np.fmax(centre_ms - half_ms, recording.earliest_ms[traces])
-    high_ms = np.fmin(centre_ms + half_ms, recording.latest_ms[traces])
+    low_ms = np.fmax(centre_ms - corridor.half_width_ms[traces], recording.earliest_ms[traces])
+    high_ms = np.fmin(centre_ms + corridor.half_width_ms[traces], recording.latest_ms[traces])
     # On the trace at the source, the filter spreads energy to before the shot. A negative time is
     # therefore allowed only where a neighbour has one too, as after a late trigger.
-    before_ms, after_ms = np.roll(centre_ms, 1), np.roll(centre_ms, -1)
-    before_ms[lines[:-1]] = after_ms[lines[1:] - 1] = np.nan
+    before_ms = np.roll(centre_ms, 1)
+    after_ms = np.roll(centre_ms, -1)
+    before_ms[lines[:-1]] = np.nan
+    after_ms[lines[1:] - 1] = np.nan
     low_ms[(np.fmin(before_ms, after_ms) > 0) & (low_ms < settings.shot_ms) & (high_ms > 0)] = 0
-    first = windows.by_trace(windows.spans[:, FIRST]).astype(np.float64)
-    last = windows.by_trace(windows.spans[:, STOP]) - 1
-    return Search(
-        first=first,
-        low=np.maximum(windows.samples_at(low_ms), first),
-        high=np.minimum(windows.samples_at(high_ms), last),
-        centre=windows.samples_at(centre_ms),
-    )
+    low_ms = np.maximum(low_ms, waveforms.first_ms)
+    return Search(centre_ms, low_ms, np.minimum(high_ms, waveforms.last_ms))
 
 
-def time_lines(
-    windows: Windows, search: Search, lines: np.ndarray, polarity: float, settings: Settings
-) -> Timings:
-    """Time the windows of each run of traces in `lines`, for a first lobe of this sign."""
-    period, length = settings.period_in(windows.dt_ms), windows.tiles.shape[1]
-    found = Timings(*np.zeros((len(Timings._fields), len(windows.traces))))
-    parameters = settings.parameters
-    pick_lines(
-        windows.tiles,
-        Search(*np.clip(search, 0, length - 1)),
-        lines,
-        Wavelet(
-            period, polarity, period * settings.lead_ms / settings.period_ms, settings.side_lobe
-        ),
-        whole_steps(settings.width_ms / 2, windows.dt_ms, most=length),
-        settings.needs_lobes,
-        parameters.flatten,
-        parameters.first_lobe,
-        parameters.onset,
-        parameters.shrinkage,
-        parameters.earlier,
-        found,
-    )
-    return found
+def _gather_polarities(found: Timings, gathers: np.ndarray) -> np.ndarray:
+    """On each trace, the sign that most of its gather's sure picks have."""
+    votes = np.add.reduceat(found.probability * (2 * found.positive - 1), gathers[:-1])
+    return np.repeat(np.where(votes < 0, -1.0, 1.0), np.diff(gathers))
 
 
-def _polarity_misfit(found: Timings, settings: Settings) -> np.ndarray:
-    """The wrong polarity lands on the second lobe, behind an opposite one, or else on noise."""
-    precursor = found.precursor.clip(0, 1) * (not settings.is_zero_phase)
-    return precursor - settings.parameters.polarity.score_weight * found.score.clip(0)
+def _on_wanted_lobe(
+    waveforms: Waveforms,
+    time_ms: np.ndarray,
+    sign: np.ndarray,
+    polarity: np.ndarray,
+    lines: np.ndarray,
+    settings: Settings,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Move the picks that the user's `polarity` or `side_lobe` overrules to a later lobe.
+
+    Returns the times, and -1 where the new lobe has the other sign or else 1.
+    """
+    is_opposite = polarity != settings.polarities[0]
+    if len(settings.polarities) > 1 or settings.config.pick.reversed_shots != "ignore":
+        is_opposite[:] = False
+    if is_opposite.any():
+        behind = lobes_behind(waveforms, time_ms, sign, lines, settings)
+        next_ms = behind.second_ms if settings.is_zero_phase else behind.crossing_ms
+        time_ms = np.where(is_opposite, next_ms, time_ms)
+    moved = np.where(is_opposite, -1.0, 1.0)
+    if settings.side_lobe:
+        share = np.empty(len(time_ms))
+        behind = lobes_behind(waveforms, time_ms, sign * moved, lines, settings)
+        running_median(behind.share, lines, 4, share)
+        if (is_side_lobe := share < settings.side_lobe).any():
+            later_ms = 2 * behind.second_ms - behind.first_ms
+            later_ms = lobes_behind(waveforms, later_ms, sign * moved, lines, settings).first_ms
+            time_ms = np.where(is_side_lobe, later_ms, time_ms)
+    return time_ms, moved
+
+
+def _is_noise_only(found: Timings, lines: np.ndarray) -> np.ndarray:
+    """Whether a trace holds no arrival although its neighbours do."""
+    usual = np.empty(len(found.presence))
+    running_median(found.presence, lines, 3, usual)
+    return (found.presence < 0.5) & (usual > 0.5)

@@ -1,0 +1,1 @@
+"""The two networks: their inputs, their layers as Numba kernels, and their weights."""
