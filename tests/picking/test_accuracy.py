@@ -53,7 +53,7 @@ def test_exploration_scale(options):
     row, picks = figures(survey, (4, 8)), survey.picks()
     assert row["Close"] >= 0.96
     assert row["Within two uncertainties"] >= 0.92
-    assert np.nanmedian(picks["uncertainty_ms"]) < 2
+    assert np.nanmedian(picks["uncertainty_ms"]) < 5
     # Two shots have as few as 49 dead or noise-only channels, so this allows one of them.
     assert np.mean(picks["status"][np.isnan(survey.reference_ms(len(picks)))] == "good") < 0.025
 

@@ -10,8 +10,14 @@ import numpy as np
 
 from fbpick.kernels.jit import serial_kernel
 from fbpick.kernels.numerics import TINY, nearest
-from fbpick.picking.network import design as shapes
-from fbpick.picking.network.design import Design
+from fbpick.picking.network.design import (
+    BALANCED,
+    INPUTS,
+    OUTPUTS,
+    SAMPLES_PER_POSITION,
+    SIGNED_INPUTS,
+    Design,
+)
 from fbpick.picking.network.layers import Network, run_lines
 from fbpick.picking.network.views import Layout, Waveforms, network_inputs
 from fbpick.picking.settings import Settings
@@ -68,12 +74,12 @@ def ask_network(
     count, positions, _ = inputs.shape
     signs = np.full(len(layout.lines) - 1, settings.polarities[0])
     if len(settings.polarities) > 1:
-        balanced = inputs[:, :, shapes.BALANCED * shapes.SAMPLES_PER_POSITION].copy()
+        balanced = inputs[:, :, BALANCED * SAMPLES_PER_POSITION].copy()
         skews = np.add.reduceat((balanced * balanced * balanced).sum(axis=1), layout.lines[:-1])
         signs = np.where(skews < 0, -1.0, 1.0)
-    gains = np.ones((len(signs), shapes.INPUTS), np.float32)
-    gains[:, : shapes.SIGNED_INPUTS] = signs[:, None]
-    outputs = np.empty((count, positions, shapes.OUTPUTS), np.float32)
+    gains = np.ones((len(signs), INPUTS), np.float32)
+    gains[:, :SIGNED_INPUTS] = signs[:, None]
+    outputs = np.empty((count, positions, OUTPUTS), np.float32)
     network = Network(*settings.model.packed[design])
     run_lines(network, inputs.reshape(count, -1), layout.lines, gains, outputs.reshape(count, -1))
     return Verdicts(

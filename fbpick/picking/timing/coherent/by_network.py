@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fbpick.kernels.jit import serial_kernel
-from fbpick.picking.network import design
-from fbpick.picking.network.design import TIMING
+from fbpick.picking.network.design import REVERSED, TIMING, TIMING_PERIODS, TIMING_PERIODS_BEFORE
 from fbpick.picking.network.verdicts import ask_network
 from fbpick.picking.network.views import Layout, Waveforms
 from fbpick.picking.quality.confidence import logistic
@@ -44,7 +43,7 @@ class Timings(NamedTuple):
 
 def view_start_ms(centre_ms: np.ndarray, settings: Settings) -> np.ndarray:
     """Where the timing network's view of a corridor begins."""
-    return centre_ms - design.TIMING_PERIODS_BEFORE * settings.period_ms
+    return centre_ms - TIMING_PERIODS_BEFORE * settings.period_ms
 
 
 def time_by_network(
@@ -57,7 +56,7 @@ def time_by_network(
 ) -> Timings:
     """The most probable lobe within each trace's limits, and the mean time of its probability."""
     start_ms = view_start_ms(search.centre_ms, settings)
-    layout = Layout(start_ms, design.TIMING_PERIODS, offset_m, lines, is_flat)
+    layout = Layout(start_ms, TIMING_PERIODS, offset_m, lines, is_flat)
     verdicts = ask_network(TIMING, waveforms, layout, settings)
     bins = np.empty(len(start_ms))
     low = verdicts.bins_at(search.low_ms)
@@ -70,7 +69,7 @@ def time_by_network(
     wide = verdicts.around(
         time_ms, min(_SPREAD_PERIODS, settings.width_ms / 2 / settings.period_ms)
     )
-    upright = logistic(-verdicts.output_at(design.REVERSED, time_ms))
+    upright = logistic(-verdicts.output_at(REVERSED, time_ms))
     return Timings(
         time_ms=time_ms,
         uncertainty_ms=np.hypot(wide.spread_ms, wide.mean_ms - time_ms),
