@@ -21,7 +21,7 @@ from fbpick.version import __version__
 
 FEWEST_PICKS = 100
 FEWEST_SHOTS = 3
-_USUAL_ROUNDS = 8
+_USUAL_ROUNDS = 4  # more fit the taught shots better, and the others worse
 # Of each survey. More would not be seen in the time that training takes.
 _MOST_SHOTS = 200
 _ONE_ASIDE_IN = 6
