@@ -7,7 +7,7 @@ import numpy as np
 from fbpick.picking.conditioning.recording import Recording, fastest_times
 from fbpick.picking.corridor.tracking.event_panel import Stretch, event_panel
 from fbpick.picking.corridor.tracking.every_trace import Tracked
-from fbpick.picking.corridor.tracking.follow import Spreads, follow
+from fbpick.picking.corridor.tracking.follow import Spreads, fitted_curve, follow
 from fbpick.picking.corridor.tracking.pulses import find_pulses
 from fbpick.picking.corridor.tracking.trace_selection import sample_by_offset
 from fbpick.picking.network.views import Layout
@@ -42,14 +42,15 @@ def track_by_sample(
     sides = np.column_stack([bounds[:-1], bounds[1:], bounds[1:]])
     spreads = Spreads(layout.offset_m, fastest_times(batch, settings)[traces], sides)
     track = follow(panel, spreads, settings)
-    has_strayed = np.abs(track.time_ms - track.curve_ms) > rule.rough * settings.period_ms
+    curve_ms = fitted_curve(panel, track.time_ms, spreads, settings)
+    has_strayed = np.abs(track.time_ms - curve_ms) > rule.rough * settings.period_ms
     pulse_ms = find_pulses(panel, track.time_ms, spreads.fastest_ms, bounds, settings)
     for gather, (first, stop) in zip(gathers, pairwise(bounds), strict=True):
         own = slice(first, stop)
-        if np.isnan(track.curve_ms[first]):
+        if np.isnan(curve_ms[first]):
             continue
         knots_m = layout.offset_m[own]
-        time_ms = curve_times(offset_m[gather], knots_m, track.curve_ms[own])
+        time_ms = curve_times(offset_m[gather], knots_m, curve_ms[own])
         tracked.time_ms[gather] = np.where(is_chosen[gather], time_ms, np.nan)
         # A dead or noisy sample says nothing of the curve, so the surest of three speaks for it.
         sure = np.pad(track.within_reach[own] * ~has_strayed[own], 1)

@@ -32,7 +32,6 @@ class Track(NamedTuple):
     time_ms: np.ndarray
     probability: np.ndarray  # that the first arrival is the event at that time
     within_reach: np.ndarray  # that it is near enough for the timing network to find
-    curve_ms: np.ndarray  # the traveltime curve; NaN where none explains the times
 
 
 def follow(panel: EventPanel, spreads: Spreads, settings: Settings) -> Track:
@@ -46,7 +45,7 @@ def follow(panel: EventPanel, spreads: Spreads, settings: Settings) -> Track:
     scores -= np.float32(rule.impossible_cost) * (bin_ms < soonest_ms[:, None])
 
     time_ms = panel.best_path(scores, 0.0, rule.first_cost, settings)
-    curve_ms = _curve(panel, time_ms, spreads, settings)
+    curve_ms = fitted_curve(panel, time_ms, spreads, settings)
     has_curve = np.isfinite(curve_ms)
     step_ms = np.where(has_curve, np.diff(curve_ms, prepend=0), _dips(time_ms, panel.lines))
     # Statics are free. Beyond them, the cost of leaving the curve grows to a limit.
@@ -73,7 +72,6 @@ def follow(panel: EventPanel, spreads: Spreads, settings: Settings) -> Track:
         time_ms=time_ms,
         probability=np.minimum(probability, most),
         within_reach=np.minimum(within_reach, most),
-        curve_ms=_curve(panel, time_ms, spreads, settings),
     )
 
 
@@ -84,10 +82,10 @@ def smoothed(time_ms: np.ndarray, lines: np.ndarray, settings: Settings) -> np.n
     return smooth_ms
 
 
-def _curve(
+def fitted_curve(
     panel: EventPanel, time_ms: np.ndarray, spreads: Spreads, settings: Settings
 ) -> np.ndarray:
-    """The concave curve through each gather's sure times, where it explains most of them."""
+    """The concave curve through each gather's sure times; NaN unless it explains most of them."""
     rule = settings.parameters.path
     has_offset = np.isfinite(spreads.offset_m)
     curve = np.full(len(time_ms), np.nan)
