@@ -164,17 +164,19 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
 
 
 def _packed(design: Design, weights: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    from fbpick.kernels.simd import LANES
     from fbpick.kernels.tiles import aligned_row
+    from fbpick.picking.network.winograd import FILTER_TRANSFORM
 
     parts = []
     layers = []
-    start = 0
-    for name, (traces, positions, _, outputs) in layer_shapes(design).items():
-        rows = np.vstack([weights[f"{name}_bias"], weights[name].reshape(-1, outputs)])
-        parts.append(rows.reshape(len(rows), -1, LANES).transpose(1, 0, 2).ravel())
-        layers.append((start, traces, positions, outputs))
-        start += rows.size
-    row = aligned_row(start)
+    for name in layer_shapes(design):
+        filters = weights[name][None]
+        is_strided = name.startswith("down")
+        if filters.shape[2] == FILTER_TRANSFORM.shape[1] and not is_strided:
+            filters = np.tensordot(FILTER_TRANSFORM, weights[name], (1, 1))[:, :, None]
+        components, traces, positions, _, outputs = filters.shape
+        layers.append((sum(map(len, parts)), components, traces, positions, outputs))
+        parts += [weights[f"{name}_bias"], filters.ravel()]
+    row = aligned_row(sum(map(len, parts)))
     np.concatenate(parts, out=row[0])
     return row, np.array(layers, np.int64)

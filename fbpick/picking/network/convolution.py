@@ -1,0 +1,191 @@
+"""One convolutional layer, in float32.
+
+16-bit integers are quicker, but their rounding lets a change of gain move doubtful picks.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fbpick.kernels.jit import helper, leaf
+from fbpick.kernels.simd import LANES, Lanes, larger, load, magnitude, splat, store
+from fbpick.kernels.tiles import aligned_row
+from fbpick.picking.network.images import Image, new_image, place_in
+from fbpick.picking.network.products import (
+    BLOCK,
+    HAS_WIDE_REGISTERS,
+    Terms,
+    sum_block,
+    sum_wide_block,
+)
+from fbpick.picking.network.winograd import COMPONENTS, SPAN, transform_inputs, transform_sums
+
+# The columns of a network's table of layers. A layer has one component, or Winograd's six.
+START, LAYER_COMPONENTS, KERNEL_TRACES, KERNEL_POSITIONS, OUTPUT_CHANNELS, LAYER_COLUMNS = range(6)
+# What follows a layer's sums: nothing, max(0, sum), or the input plus that.
+LINEAR, RECTIFIED, RESIDUAL = range(3)
+
+
+class Network(NamedTuple):
+    """Weights laid out for the kernels."""
+
+    # One row. Each layer has its biases, and then `[component, trace, position, input, output]`.
+    weights: np.ndarray
+    layers: np.ndarray  # [layer, LAYER_COLUMNS], in the order of use
+
+
+@helper
+def convolve(
+    image: Image, network: Network, layer: int, strides: tuple[int, int], kind: int, skip: Image
+) -> Image:
+    """One layer. `skip` is what a residual layer adds to."""
+    shape = network.layers[layer]
+    traces = -(-image.traces // strides[0])
+    out = new_image(traces, image.positions // strides[1], shape[OUTPUT_CHANNELS])
+    is_lit = _lit_channels(image)
+    span = 1
+    step = strides[1]
+    if shape[LAYER_COMPONENTS] == COMPONENTS:
+        image = _transformed(image)
+        span = SPAN
+        step = COMPONENTS
+    spans = -(-out.positions // span)
+    count = traces * spans
+    sources = np.empty(count + BLOCK, np.uint64)
+    targets = np.empty(count + BLOCK, np.int64)
+    for trace in range(traces):
+        first_row = trace * strides[0] - shape[KERNEL_TRACES] // 2
+        for index in range(spans):
+            first_column = index * step - shape[KERNEL_POSITIONS] // 2
+            sources[trace * spans + index] = place_in(image, first_row, first_column)
+            targets[trace * spans + index] = place_in(out, trace, index * span)
+    # The last block repeats the last place.
+    for spare in range(count, count + BLOCK):
+        sources[spare] = sources[count - 1]
+        targets[spare] = targets[count - 1]
+    sums = aligned_row(COMPONENTS * BLOCK * 2 * LANES).reshape(COMPONENTS, BLOCK, 2 * LANES)
+    terms = _terms(image, shape, is_lit)
+    _sum_blocks(image, network.weights, shape, terms, sources, targets, kind, skip, sums, out)
+    # Winograd's last span may have run on into the border.
+    for trace in range(traces):
+        for column in range(place_in(out, trace, out.positions), place_in(out, trace, spans * span), LANES):
+            store(out.values, 0, column, splat(0.0))
+    return out
+
+
+@helper
+def _lit_channels(image: Image) -> np.ndarray:
+    """Above zero for each channel that is not zero throughout. Many rectified ones are, and add nothing."""
+    peaks = np.empty((1, image.channels), np.float32)
+    for channel in range(0, image.channels, LANES):
+        peak = splat(0.0)
+        for column in range(image.row_length + channel, image.values.shape[1] - image.row_length, image.channels):
+            peak = larger(magnitude(load(image.values, 0, column)), peak)
+        store(peaks, 0, channel, peak)
+    return peaks[0]
+
+
+@helper
+def _terms(image: Image, shape: np.ndarray, is_lit: np.ndarray) -> Terms:
+    """The terms of one output's sum."""
+    values = np.empty(shape[KERNEL_TRACES] * shape[KERNEL_POSITIONS] * image.channels, np.uint64)
+    weights = np.empty(len(values), np.uint64)
+    count = 0
+    weight = 0
+    for row in range(shape[KERNEL_TRACES]):
+        for column in range(shape[KERNEL_POSITIONS]):
+            for channel in range(image.channels):
+                values[count] = row * image.row_length + column * image.channels + channel
+                weights[count] = weight
+                count += is_lit[channel] > 0
+                weight += shape[OUTPUT_CHANNELS]
+    return Terms(values[:count], weights[:count])
+
+
+@helper
+def _transformed(image: Image) -> Image:
+    """An image with Winograd's six components in place of each four positions."""
+    spans = -(-image.positions // SPAN)
+    out = new_image(image.traces, spans * COMPONENTS, image.channels)
+    values = image.values
+    step = image.channels
+    for trace in range(image.traces):
+        for index in range(spans):
+            source = place_in(image, trace, index * SPAN - 1)
+            target = place_in(out, trace, index * COMPONENTS)
+            for channel in range(0, image.channels, LANES):
+                components = transform_inputs(_six(values, source + channel, step))
+                for component in range(COMPONENTS):
+                    store(out.values, 0, target + component * step + channel, components[component])
+    return out
+
+
+@leaf
+def _six(values: np.ndarray, start: int, step: int) -> tuple[Lanes, ...]:
+    """Six evenly spaced runs of lanes from the first row."""
+    return (
+        load(values, 0, start),
+        load(values, 0, start + step),
+        load(values, 0, start + 2 * step),
+        load(values, 0, start + 3 * step),
+        load(values, 0, start + 4 * step),
+        load(values, 0, start + 5 * step),
+    )
+
+
+@leaf
+def _sum_blocks(
+    image: Image,
+    weights: np.ndarray,
+    shape: np.ndarray,
+    terms: Terms,
+    sources: np.ndarray,
+    targets: np.ndarray,
+    kind: int,
+    skip: Image,
+    sums: np.ndarray,
+    out: Image,
+) -> None:
+    component_size = shape[KERNEL_TRACES] * shape[KERNEL_POSITIONS] * image.channels * out.channels
+    channel = 0
+    while channel < out.channels:
+        is_wide = HAS_WIDE_REGISTERS and channel + 2 * LANES <= out.channels
+        width = 2 * LANES if is_wide else LANES
+        biases = shape[START] + channel
+        for first in range(0, len(sources) - BLOCK, BLOCK):
+            for component in range(shape[LAYER_COMPONENTS]):
+                start = biases + out.channels + component * component_size
+                shift = np.uint64(component * image.channels)
+                places = (
+                    sources[first] + shift,
+                    sources[first + 1] + shift,
+                    sources[first + 2] + shift,
+                    sources[first + 3] + shift,
+                    sources[first + 4] + shift,
+                    sources[first + 5] + shift,
+                )
+                if is_wide:
+                    sum_wide_block(image.values, places, weights, start, terms, sums[component])
+                else:
+                    sum_block(image.values, places, weights, start, terms, sums[component])
+            for lane in range(0, width, LANES):
+                bias = load(weights, 0, biases + lane)
+                for index in range(BLOCK):
+                    target = targets[first + index] + channel + lane
+                    if shape[LAYER_COMPONENTS] == 1:
+                        _finish(load(sums[0], index, lane) + bias, kind, skip, target, out)
+                        continue
+                    results = transform_sums(_six(sums[0], index * 2 * LANES + lane, BLOCK * 2 * LANES))
+                    for position in range(SPAN):
+                        place = target + position * out.channels
+                        _finish(results[position] + bias, kind, skip, place, out)
+        channel += width
+
+
+@leaf
+def _finish(summed: Lanes, kind: int, skip: Image, place: int, out: Image) -> None:
+    if kind != LINEAR:
+        summed = larger(summed, 0.0)
+    if kind == RESIDUAL:
+        summed = summed + load(skip.values, 0, place)
+    store(out.values, 0, place, summed)
