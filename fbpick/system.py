@@ -147,17 +147,14 @@ def replace_durably(working: Path, path: Path) -> None:
             os.close(folder)
 
 
-def mapped(path: Path, descriptor: int, start: int, stop: int, populate: bool) -> memoryview | None:
+def mapped(path: Path, descriptor: int, start: int, stop: int) -> memoryview | None:
     """A read-only view of a file's bytes, or None where they cannot be mapped.
 
-    Populating reads them in one request, outside the interpreter lock.
+    Pages are fetched, and count as memory, only once they are touched.
     """
     first = start - start % mmap.ALLOCATIONGRANULARITY
-    how: dict[str, Any] = {"access": mmap.ACCESS_READ}
-    if populate and hasattr(mmap, "MAP_POPULATE"):
-        how = {"flags": mmap.MAP_SHARED | mmap.MAP_POPULATE, "prot": mmap.PROT_READ}
     try:
-        window = mmap.mmap(descriptor, stop - first, offset=first, **how)
+        window = mmap.mmap(descriptor, stop - first, offset=first, access=mmap.ACCESS_READ)
     except (OSError, ValueError):
         return None
     _watch_bus_errors()

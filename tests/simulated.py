@@ -21,7 +21,7 @@ def without_posix():
     sys.modules["fcntl"] = None
     for owner, names in (
         (os, "fork pread pwrite sched_getaffinity O_NOFOLLOW"),
-        (mmap, "MAP_SHARED MAP_POPULATE PROT_READ"),
+        (mmap, "MAP_SHARED PROT_READ"),
         (signal, "SIGKILL SIGBUS"),
     ):
         for name in names.split():

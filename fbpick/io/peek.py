@@ -37,16 +37,20 @@ class Peek:
             return bytes(self.gzip.read(start, count))
         return read_at(self.descriptor, count, start)
 
-    def rows(self, start: int, count: int, size: int) -> np.ndarray:
-        """Read-only bytes of shape (count, size), mapped where the system and the file allow it."""
+    def rows(self, start: int, count: int, size: int, spare: int = 0) -> np.ndarray:
+        """Read-only bytes of shape (count, size), mapped where the system and the file allow it.
+
+        A mapping has up to `spare` more rows, which cost nothing until they are used.
+        """
         stop = start + count * size
         data: bytes | memoryview | None = None
         if not self.gzip and stop <= self.size:
-            data = mapped(self.path, self.descriptor, start, stop, populate=True)
+            spare = min(spare, (self.size - stop) // size)
+            data = mapped(self.path, self.descriptor, start, stop + spare * size)
         data = data or self.read(start, stop - start)
         if len(data) < stop - start:
             raise shortened(self.path)
-        return np.frombuffer(data, np.uint8).reshape(count, size)
+        return np.frombuffer(data, np.uint8).reshape(-1, size)
 
     def fill(self, start: int, out: np.ndarray) -> None:
         """Put the bytes from `start` on into a contiguous array of shape (count, size)."""

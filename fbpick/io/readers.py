@@ -36,9 +36,13 @@ class Reader(Protocol):
 
 
 class DirectReader:
-    """Maps one window of a SEG-Y or SU file at a time, so that only what is used is fetched."""
+    """Maps one window of a SEG-Y or SU file at a time, so that only what is used is fetched.
 
-    def __init__(self, layout: Layout, settings: Input) -> None:
+    A window is at least `window_traces` long, so that the reads of one range can share it.
+    """
+
+    def __init__(self, layout: Layout, settings: Input, window_traces: int = 0) -> None:
+        self._window_traces = window_traces
         self.layout = layout
         self.settings = settings
         self.places = settings.words()
@@ -104,8 +108,9 @@ class DirectReader:
     def _fetch(self, start: int, stop: int) -> np.ndarray:
         layout = self.layout
         if not (layout.runs or layout.is_gzipped):
+            spare = max(min(start + self._window_traces, layout.traces) - stop, 0)
             with opened(layout.path) as peek:
-                return peek.rows(layout.byte_of(start), stop - start, layout.trace_bytes)
+                return peek.rows(layout.byte_of(start), stop - start, layout.trace_bytes, spare)
         out = np.zeros((stop - start, layout.trace_bytes), np.uint8)
         with opened(layout.path) as peek:
             for first, last in layout.equal_stretches(start, stop):

@@ -21,7 +21,7 @@ from fbpick.io.segd.layout import SegdLayout
 from fbpick.io.segd.probe import SEGD_SUFFIXES
 from fbpick.io.segd.reader import SegdReader
 from fbpick.picks import join_columns
-from fbpick.traces.batch import PIECE_BYTES, Batch, Columns, Samples
+from fbpick.traces.batch import PIECE_BYTES, Batch, Columns, Samples, piece_traces
 from fbpick.traces.segy_fields import SEISMIC, TRACE_WORDS
 from fbpick.traces.units import METRES_PER_UNIT
 
@@ -53,12 +53,12 @@ class Source:
 
     def ranges(self) -> range:
         """The first trace of each range. A range owns the gathers that begin within it."""
-        step = min(max(PIECE_BYTES // (4 * self.layout.samples + 240), 1), _MOST_RANGE_TRACES)
+        step = min(max(2 * PIECE_BYTES // (4 * self.layout.samples + 240), 1), _MOST_RANGE_TRACES)
         return range(0, self.layout.traces, step)
 
-    def reader(self) -> Reader:
-        """A reader for one thread."""
-        reader = _reader(self.layout, self.settings)
+    def reader(self, window_traces: int = 0) -> Reader:
+        """A reader for one thread, which maps at least so many traces at a time."""
+        reader = _reader(self.layout, self.settings, window_traces)
         if self.ffid is None and self.component is None:
             return reader
         return _Relabelled(reader, self)
@@ -69,7 +69,8 @@ class Source:
         Traces count from 0 in the file. The last gather is whole, so it may run past `stop`.
         Header columns have shape (traces,), with times in ms and lengths in the file's unit.
         """
-        reader = self.reader()
+        # The last gather runs on past the range.
+        reader = self.reader(min(stop - start, self.ranges().step) + piece_traces(self.layout.samples))
         count = self.layout.traces
         stop = min(stop, count)
         start = self.grouping.next_start(reader, start, stop)
@@ -200,9 +201,10 @@ def _examined(layout: Layout, settings: Input, findings: Findings) -> Source:
     return Source(layout, settings, grouping, findings, SampledRuns.of(sample, grouping))
 
 
-def _reader(layout: Layout, settings: Input) -> Reader:
+def _reader(layout: Layout, settings: Input, window_traces: int = 0) -> Reader:
     if isinstance(layout, SegdLayout):
         return SegdReader([layout])
     if layout.container == "seg2":
         return Seg2Reader(layout)
-    return (SegyioReader if settings.reader == "segyio" else DirectReader)(layout, settings)
+    kind = SegyioReader if settings.reader == "segyio" else DirectReader
+    return kind(layout, settings, window_traces)

@@ -24,6 +24,15 @@ def line_bounds(batch: Batch, lines: Group) -> np.ndarray:
     return np.flatnonzero(begins)
 
 
+def equal_groups(lines: np.ndarray, size: int | np.ndarray) -> np.ndarray:
+    """Bounds that cut each line into equal groups of about `size` traces."""
+    sizes = np.diff(lines)
+    counts = np.maximum((2 * sizes + size) // (2 * size), 1)
+    line = np.repeat(np.arange(len(sizes)), counts)
+    part = np.arange(len(line)) - np.repeat(np.cumsum(counts) - counts, counts)
+    return np.append(lines[line] + part * sizes[line] // counts[line], lines[-1])
+
+
 @serial_kernel
 def mark_lines(
     x: np.ndarray, y: np.ndarray, bounds: np.ndarray, longest_step: float, begins: np.ndarray

@@ -146,7 +146,7 @@ class Batch:
         edges = np.sort(np.concatenate(cuts))
         chosen = [0]
         while chosen[-1] < len(edges) - 1:
-            reach = edges[chosen[-1]] + most + most // 2
+            reach = edges[chosen[-1]] + 3 * most
             chosen.append(int(np.searchsorted(edges, reach, side="right")) - 1)
         for first, last in pairwise(chosen):
             yield slice(int(edges[first]), int(edges[last])), edges[first : last + 1] - edges[first]

@@ -10,7 +10,7 @@ from fbpick.kernels.waveforms import resample_rows
 from fbpick.picking.parameters import PARAMETERS
 from fbpick.picking.timing.coherent import matching
 from fbpick.picking.timing.coherent.by_network import likeliest_bins
-from fbpick.picking.timing.coherent.by_pilots import pilot_groups
+from fbpick.picking.receiver_lines import equal_groups
 from fbpick.picking.timing.coherent.lobes import time_lobes
 from fbpick.picking.timing.coherent.pilots import robust_stack, stack_pilots
 from tests.support import as_tiles
@@ -119,4 +119,4 @@ def test_lobes_are_timed_on_clean_traces(random, sign):
 
 
 def test_lines_are_cut_into_nearly_equal_groups():
-    assert pilot_groups(np.array([0, 3, 53, 92]), 20).tolist() == [0, 3, 19, 36, 53, 72, 92]
+    assert equal_groups(np.array([0, 3, 53, 92]), 20).tolist() == [0, 3, 19, 36, 53, 72, 92]

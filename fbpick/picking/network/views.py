@@ -122,7 +122,7 @@ def cut_for_view(
 
 
 def waveforms_for_view(
-    recording: Recording, traces: np.ndarray, layout: Layout, settings: Settings
+    recording: Recording, traces: np.ndarray, start_ms: np.ndarray, periods: int, settings: Settings
 ) -> tuple[Waveforms, np.ndarray]:
     """The conditioned stretches of some traces from any pieces, and the damage found in them."""
     parts = []
@@ -130,9 +130,8 @@ def waveforms_for_view(
     for piece in recording.pieces:
         within = np.flatnonzero((traces >= piece.start) & (traces < piece.stop))
         if len(within):
-            start_ms = layout.start_ms[within]
             windows = cut_for_view(
-                recording, piece, traces[within], start_ms, layout.periods, settings
+                recording, piece, traces[within], start_ms[within], periods, settings
             )
             flags[within] = windows.flags
             parts.append((within, Waveforms.of(windows, recording, settings)))

@@ -77,7 +77,7 @@ def _row_reader(journal: Journal, row: np.dtype) -> Callable[[np.ndarray], np.nd
     """Fetches the working file's rows by number, without holding them all in memory."""
     descriptor = journal.file.fileno()
     size = row.itemsize
-    if view := mapped(journal.path, descriptor, 0, journal.progress.size, populate=False):
+    if view := mapped(journal.path, descriptor, 0, journal.progress.size):
         return np.frombuffer(view, row).__getitem__
     return lambda places: np.frombuffer(
         b"".join(read_at(descriptor, size, place * size) for place in places.tolist()), row

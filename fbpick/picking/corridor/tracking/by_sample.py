@@ -1,6 +1,7 @@
 """Tracks large gathers from a few of their traces, and carries that to the rest by offset."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from fbpick.picking.corridor.tracking.event_panel import Stretch, event_panel
 from fbpick.picking.corridor.tracking.every_trace import Tracked
 from fbpick.picking.corridor.tracking.follow import Spreads, fitted_curve, follow
 from fbpick.picking.corridor.tracking.pulses import find_pulses
+from fbpick.picking.corridor.tracking.stacked_view import stacked_panel
 from fbpick.picking.corridor.tracking.trace_selection import sample_by_offset
 from fbpick.picking.network.views import Layout
 from fbpick.picking.settings import Settings
@@ -17,28 +19,38 @@ from fbpick.traveltime.concave import curve_times
 _FEWEST_SAMPLED = 8
 
 
+class Sampled(NamedTuple):
+    """Arrays have one entry for each trace of the batch, and describe its gather."""
+
+    tracked: Tracked  # along the traveltime curve; with no times where none explains the sample
+    is_rough: np.ndarray  # many sure times are far from the curve
+    sureness: np.ndarray  # the mean probability of the sample's times; NaN where there is no curve
+
+
 def track_by_sample(
     recording: Recording,
     is_chosen: np.ndarray,
     offset_m: np.ndarray,
     stretch: Stretch,
     settings: Settings,
-) -> tuple[Tracked, np.ndarray]:
-    """The traveltime curve at each chosen trace, and whether its gather is too rough or faint for one.
-
-    A gather has no times if no curve explains its sample.
-    """
+    is_stacked: bool = False,
+) -> Sampled:
+    """Fit a traveltime curve to a sample of each chosen gather: single traces, or stacks."""
     batch = recording.batch
     rule = settings.parameters.selection
     tracked = Tracked.blank(len(batch))
     is_rough = np.zeros(len(batch), bool)
+    sureness = np.full(len(batch), np.nan)
     gathers, samples = _samples(batch.bounds, np.where(is_chosen, offset_m, np.nan), settings)
     if not gathers:
-        return tracked, is_rough
+        return Sampled(tracked, is_rough, sureness)
     traces = np.concatenate(samples)
     bounds = np.cumsum([0, *map(len, samples)])
     layout = Layout(stretch.start_ms[traces], stretch.periods, offset_m[traces], bounds)
-    panel = event_panel(recording, traces, layout, settings)
+    if is_stacked:
+        panel = stacked_panel(recording, traces, layout, stretch, settings)
+    else:
+        panel = event_panel(recording, traces, layout, settings)
     sides = np.column_stack([bounds[:-1], bounds[1:], bounds[1:]])
     spreads = Spreads(layout.offset_m, fastest_times(batch, settings)[traces], sides)
     track = follow(panel, spreads, settings)
@@ -59,9 +71,9 @@ def track_by_sample(
         tracked.pulse_ms[gather] = pulse_ms[first]
         weights = track.probability[own] ** 2
         is_rough[gather] = weights @ has_strayed[own] > rule.rough_share * weights.sum()
-        is_rough[gather] |= track.probability[own].mean() < rule.least_sure
+        sureness[gather] = track.probability[own].mean()
     tracked.flags[traces] |= panel.flags
-    return tracked, is_rough
+    return Sampled(tracked, is_rough, sureness)
 
 
 def _samples(

@@ -15,7 +15,7 @@ from fbpick.picking.settings import Settings
 MOST_PERIODS = 2048
 # The length of a stretch around an expected time, and its part before that time.
 SHORT_PERIODS = 20
-_PERIODS_BEFORE = 12
+PERIODS_BEFORE = 12
 _PERIOD_STEP = POSITION_STEP // EVENT.positions_per_period
 
 
@@ -88,15 +88,27 @@ def whole_records(recording: Recording, settings: Settings) -> Stretch:
 
 def around(expected_ms: np.ndarray, settings: Settings) -> Stretch:
     """A short stretch around the time at which each trace's arrival is expected."""
-    return Stretch(expected_ms - _PERIODS_BEFORE * settings.period_ms, SHORT_PERIODS)
+    return Stretch(expected_ms - PERIODS_BEFORE * settings.period_ms, SHORT_PERIODS)
 
 
 def event_panel(
     recording: Recording, traces: np.ndarray, layout: Layout, settings: Settings
 ) -> EventPanel:
     """Look at these traces. The layout has one entry for each of them."""
+    waveforms, flags = waveforms_for_view(recording, traces, layout.start_ms, layout.periods, settings)
+    return panel_of(recording, traces, waveforms, flags, layout, settings)
+
+
+def panel_of(
+    recording: Recording,
+    traces: np.ndarray,
+    waveforms: Waveforms,
+    flags: np.ndarray,
+    layout: Layout,
+    settings: Settings,
+) -> EventPanel:
+    """Look at waveforms that stand for these traces."""
     batch = recording.batch
-    waveforms, flags = waveforms_for_view(recording, traces, layout, settings)
     verdicts = ask_network(EVENT, waveforms, layout, settings)
     delay_ms = batch.headers["delay_ms"][traces]
     end_ms = delay_ms + batch.samples * batch.dt_ms

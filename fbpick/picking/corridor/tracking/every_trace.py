@@ -73,24 +73,38 @@ def tracked_panels(
     settings: Settings,
 ) -> Iterator[tuple[EventPanel, Track]]:
     """The chosen traces in panels of bounded size, each with the track through it."""
-    batch = recording.batch
     chosen = np.flatnonzero(is_chosen)
     if not len(chosen):
         return
-    offset_m = telling_offsets(batch, settings)
-    fastest_ms = fastest_times(batch, settings)
+    offset_m = telling_offsets(recording.batch, settings)
+    fastest_ms = fastest_times(recording.batch, settings)
+    for traces, layout in panel_layouts(recording, chosen, stretch, offset_m):
+        panel = event_panel(recording, traces, layout, settings)
+        yield panel, follow(panel, spreads_of(recording, traces, offset_m, fastest_ms), settings)
+
+
+def panel_layouts(
+    recording: Recording, chosen: np.ndarray, stretch: Stretch, offset_m: np.ndarray
+) -> Iterator[tuple[np.ndarray, Layout]]:
+    """Divide traces, given in rising order, among panels."""
     lines = network_lines(recording, chosen)
-    gathers = np.unique(np.searchsorted(chosen, batch.bounds))
-    for bounds in panel_bounds(gathers, max(_PANEL_PERIODS // stretch.periods, 1)):
+    gathers = np.unique(np.searchsorted(chosen, recording.batch.bounds))
+    most = max(_PANEL_PERIODS // stretch.periods, 1)
+    for bounds in panel_bounds(gathers, most):
         traces = chosen[bounds[0] : bounds[-1]]
         own_lines = np.union1d(lines[(lines > bounds[0]) & (lines < bounds[-1])], bounds)
-        layout = Layout(
-            stretch.start_ms[traces], stretch.periods, offset_m[traces], own_lines - bounds[0]
-        )
-        panel = event_panel(recording, traces, layout, settings)
-        sides = np.empty((len(bounds) - 1, 3), np.int64)
-        find_sides(layout.offset_m, bounds - bounds[0], sides)
-        yield panel, follow(panel, Spreads(layout.offset_m, fastest_ms[traces], sides), settings)
+        start_ms = stretch.start_ms[traces]
+        yield traces, Layout(start_ms, stretch.periods, offset_m[traces], own_lines - bounds[0])
+
+
+def spreads_of(
+    recording: Recording, traces: np.ndarray, offset_m: np.ndarray, fastest_ms: np.ndarray
+) -> Spreads:
+    """The geometry of a panel's traces, from columns of the whole batch."""
+    gathers = np.unique(np.searchsorted(traces, recording.batch.bounds))
+    sides = np.empty((len(gathers) - 1, 3), np.int64)
+    find_sides(offset_m[traces], gathers, sides)
+    return Spreads(offset_m[traces], fastest_ms[traces], sides)
 
 
 def panel_bounds(gathers: np.ndarray, most: int) -> Iterator[np.ndarray]:

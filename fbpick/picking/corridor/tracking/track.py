@@ -1,7 +1,8 @@
 """Centres the corridor on the first arrival, and spends the event network where it is needed.
 
 The network first looks only near the survey's trend, if there is one, and at whole records where
-it finds nothing there. It sees every trace of a small gather, and a sample of a large one.
+it finds nothing there. It sees every trace of a small gather, and a sample of a large one. Where that
+sample is faint it sees stacks of neighbours, and where it is rough or stacks do not help, every trace.
 """
 
 from dataclasses import replace
@@ -10,6 +11,7 @@ import numpy as np
 
 from fbpick.picking.conditioning.recording import Recording
 from fbpick.picking.corridor.tracking.by_sample import track_by_sample
+from fbpick.picking.corridor.tracking.by_stacks import track_by_stacks
 from fbpick.picking.corridor.tracking.event_panel import Stretch, around, whole_records
 from fbpick.picking.corridor.tracking.every_trace import Tracked, track_every_trace, tracked_panels
 from fbpick.picking.corridor.tracking.trace_selection import telling_offsets
@@ -71,9 +73,17 @@ def _track(
     is_sampled = is_chosen & recording.is_in_large_gather(settings)
     if not is_sampled.any():
         return track_every_trace(recording, is_chosen, stretch, settings)
-    tracked, is_rough = track_by_sample(recording, is_sampled, offset_m, stretch, settings)
+    sampled = track_by_sample(recording, is_sampled, offset_m, stretch, settings)
+    tracked = sampled.tracked
     is_left = is_chosen & np.isnan(tracked.time_ms)
-    if (is_rough := is_rough & is_chosen & ~is_left).any():
+    is_faint = is_chosen & ~is_left & (sampled.sureness < settings.parameters.selection.least_sure)
+    is_rough = is_faint | (is_chosen & ~is_left & sampled.is_rough)
+    if is_faint.any():
+        stacked = track_by_stacks(recording, is_faint, offset_m, sampled, settings)
+        is_stacked = np.isfinite(stacked.time_ms)
+        tracked = tracked.but(is_stacked, stacked._replace(pulse_ms=tracked.pulse_ms))
+        is_rough &= ~is_stacked
+    if is_rough.any():
         near_curve = around(tracked.time_ms, settings)
         tracked = tracked.but(
             is_rough, track_every_trace(recording, is_rough, near_curve, settings)

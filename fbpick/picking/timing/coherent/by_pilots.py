@@ -10,6 +10,7 @@ from fbpick.kernels.waveforms import resample_rows
 from fbpick.picking.network import design
 from fbpick.picking.network.views import Waveforms
 from fbpick.picking.quality.confidence import logistic
+from fbpick.picking.receiver_lines import equal_groups
 from fbpick.picking.settings import Settings
 from fbpick.picking.timing.coherent import matching
 from fbpick.picking.timing.coherent.by_network import Search, Timings, time_by_network
@@ -19,15 +20,6 @@ from fbpick.picking.timing.coherent.pilots import stack_pilots
 _SPARE_SAMPLES = 2
 
 
-def pilot_groups(lines: np.ndarray, size: int) -> np.ndarray:
-    """Bounds that cut each line into equal groups of about `size` traces."""
-    sizes = np.diff(lines)
-    counts = np.maximum((2 * sizes + size) // (2 * size), 1)
-    line = np.repeat(np.arange(len(sizes)), counts)
-    part = np.arange(len(line)) - np.repeat(np.cumsum(counts) - counts, counts)
-    return np.append(lines[line] + part * sizes[line] // counts[line], lines[-1])
-
-
 def time_by_pilots(
     waveforms: Waveforms, search: Search, lines: np.ndarray, settings: Settings
 ) -> tuple[Timings, np.ndarray]:
@@ -35,7 +27,7 @@ def time_by_pilots(
     rule = settings.parameters.match
     dt_ms = waveforms.dt_ms
     period = settings.period_in(dt_ms)
-    groups = pilot_groups(lines, settings.parameters.pilot.traces)
+    groups = equal_groups(lines, settings.parameters.pilot.traces)
     pilot_of = np.repeat(np.arange(len(groups) - 1), np.diff(groups))
     places = (np.array(search) - waveforms.start_ms) / dt_ms
     places = places.clip(0, waveforms.samples.shape[1] - 1)
