@@ -32,12 +32,21 @@ def correlate(
     """`out[0, k]` is the correlation coefficient of a pilot with the trace from `start + k` on."""
     pilot_energy = window_energy(pilots, pilot, 0, length)
     for lag in range(0, out.shape[1], LANES):
-        product = splat(0.0)
-        energy = splat(0.0)
-        for sample in range(length):
-            values = load(traces, trace, start + lag + sample)
-            product = product + values * pilots[np.uint64(pilot), np.uint64(sample)]
-            energy = energy + values * values
+        # Even and odd samples have sums of their own, so that no step waits for the one before.
+        product = odd_product = energy = odd_energy = splat(0.0)
+        for sample in range(0, length - 1, 2):
+            even = load(traces, trace, start + lag + sample)
+            odd = load(traces, trace, start + lag + sample + 1)
+            product = product + even * pilots[np.uint64(pilot), np.uint64(sample)]
+            odd_product = odd_product + odd * pilots[np.uint64(pilot), np.uint64(sample + 1)]
+            energy = energy + even * even
+            odd_energy = odd_energy + odd * odd
+        if length % 2:
+            last = load(traces, trace, start + lag + length - 1)
+            product = product + last * pilots[np.uint64(pilot), np.uint64(length - 1)]
+            energy = energy + last * last
+        product = product + odd_product
+        energy = energy + odd_energy
         store(out, 0, lag, product / root(energy * pilot_energy + TINY))
 
 

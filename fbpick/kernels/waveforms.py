@@ -6,7 +6,7 @@ A trace's length is a multiple of 16, so that no loop needs a scalar tail.
 import numpy as np
 
 from fbpick.kernels.jit import helper, leaf, serial_kernel
-from fbpick.kernels.simd import LANES, lane_numbers, load, splat, store, total, where
+from fbpick.kernels.simd import LANES, lane_numbers, load, prefetch, splat, store, total, where
 
 
 @leaf
@@ -17,6 +17,13 @@ def window_energy(traces: np.ndarray, trace: int, start: int, stop: int) -> floa
         values = where(lane_numbers() < stop - sample, load(traces, trace, sample), 0.0)
         energy = energy + values * values
     return total(energy)
+
+
+@leaf
+def fetch_around(traces: np.ndarray, trace: int, centre: float, reach: float) -> None:
+    """Have the samples within `reach` of a centre fetched into the cache, without waiting."""
+    for sample in range(max(int(centre - reach), 0), min(int(centre + reach), traces.shape[1]), LANES):
+        prefetch(traces, trace, sample)
 
 
 @leaf

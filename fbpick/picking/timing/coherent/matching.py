@@ -25,13 +25,14 @@ from fbpick.kernels.simd import (
 )
 from fbpick.kernels.tiles import logarithm
 from fbpick.kernels.viterbi import COST, HIGH, LOW, SHIFT, STEP_COLUMNS, best_path
-from fbpick.kernels.waveforms import window_energy
+from fbpick.kernels.waveforms import fetch_around, window_energy
 from fbpick.picking.parameters import Group
 
 # The rows of the result.
 TIME, CORRELATION, MARGIN, NOISE, MATCH_ROWS = range(5)
 # No pilot explains all of a trace's energy, however clear it is.
 _LEAST_MISFIT = 0.02
+_FETCHED_AHEAD = 4  # traces
 
 
 @leaf
@@ -79,6 +80,8 @@ def _match_line(
     origins = np.empty(count)
     for index in range(count):
         trace = start + index
+        coming = min(trace + _FETCHED_AHEAD, len(traces) - 1)
+        fetch_around(traces, coming, search[0, coming], length + lags / 2)
         first = max(nearest((search[1, trace] + search[2, trace]) / 2 - before) - lags // 2, 0)
         first = min(first, traces.shape[1] - lags - length - LANES)
         origins[index] = first + before

@@ -11,17 +11,20 @@ from fbpick.kernels.jit import helper, kernel, leaf
 from fbpick.kernels.numerics import TINY
 from fbpick.kernels.simd import LANES, load, magnitude, splat, store
 from fbpick.kernels.tiles import whole_lanes
-from fbpick.kernels.waveforms import resample, window_energy
+from fbpick.kernels.waveforms import fetch_around, resample, window_energy
 from fbpick.picking.parameters import Group
 
 # A shift between neighbours of more than half a period would skip a cycle.
 _LONGEST_LAG_PERIODS = 0.5
 # Lets a running stack that began on a bad trace be replaced.
 _LEAST_TRUST = 0.1
-_STACK_ROUNDS = 3
+_REWEIGHTINGS = 2
 _LEAST_SPREAD = 1e-6
 # In periods. The alignment can wander in noise, and must not leave the arrival behind.
 _LONGEST_STATIC = 1.5
+# Traces are fetched from memory this many before their turn, to so many periods on each side.
+_FETCHED_AHEAD = 3
+_FETCHED_PERIODS = 5
 _ARRIVAL, _GAIN, _WEIGHT = range(3)
 
 
@@ -43,24 +46,26 @@ def robust_stack(frames: np.ndarray, weights: np.ndarray, out: np.ndarray, row: 
 
     One reversed or misaligned trace would put a false first lobe ahead of a plain mean. Each round
     multiplies the weights by Cauchy's `1 / (1 + (d / s)^2)`, for a frame's distance `d` from the
-    mean and their mean distance `s`.
+    mean and their mean distance `s`. The weights add up to 1.
     """
     for sample in range(0, frames.shape[1], LANES):
         mean = splat(0.0)
-        spread = splat(np.inf)
-        for _ in range(_STACK_ROUNDS):
+        for frame in range(len(weights)):
+            mean = mean + load(frames, frame, sample) * weights[frame]
+        for _ in range(_REWEIGHTINGS):
+            spread = splat(_LEAST_SPREAD)
+            for frame in range(len(weights)):
+                spread = spread + magnitude(load(frames, frame, sample) - mean) * weights[frame]
+            scale = 1.0 / spread
             summed = splat(0.0)
             total = splat(TINY)
             for frame in range(len(weights)):
                 value = load(frames, frame, sample)
-                stray = (value - mean) / spread
+                stray = (value - mean) * scale
                 weight = weights[frame] / (stray * stray + 1.0)
                 summed = summed + value * weight
                 total = total + weight
             mean = summed / total
-            spread = splat(_LEAST_SPREAD)
-            for frame in range(len(weights)):
-                spread = spread + magnitude(load(frames, frame, sample) - mean) * weights[frame]
         store(out, row, sample, mean)
 
 
@@ -78,6 +83,8 @@ def _line_up(
     found = np.empty((3, stop - start))
     static = 0.0
     for trace in range(start, stop):
+        coming = min(trace + _FETCHED_AHEAD, len(traces) - 1)
+        fetch_around(traces, coming, centres[coming], _FETCHED_PERIODS * period)
         arrival = centres[trace] + static
         gain, weight = _levels(traces, trace, arrival, period, rule)
         trust = 0.0
@@ -116,7 +123,7 @@ def _stack_line(
         count = groups[group + 1] - groups[group]
         first = groups[group] - groups[0]
         frames = np.empty((count, pilots.shape[1]), np.float32)
-        weights = np.empty(count)
+        weights = np.empty(count, np.float32)
         summed = TINY
         for index in range(count):
             summed += found[_WEIGHT, first + index]
