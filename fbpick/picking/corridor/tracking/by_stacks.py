@@ -56,7 +56,8 @@ def _along_curve(
     delay_ms = np.empty(len(curve_ms))
     for traces, layout in panel_layouts(recording, chosen[middles], stretch, offset_m):
         panel = stacked_panel(recording, traces, layout, stretch, settings)
-        track = follow(panel, spreads_of(recording, traces, offset_m, fastest_ms), settings)
+        spreads = spreads_of(recording, traces, offset_m, fastest_ms)
+        track = follow(panel, spreads, settings, settings.parameters.stack.weight)
         delay_ms[traces] = track.time_ms - curve_ms[traces]
         tracked.probability[traces] = track.within_reach
     own = np.repeat(middles, np.diff(groups))
