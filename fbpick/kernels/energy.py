@@ -16,7 +16,7 @@ from fbpick.kernels.simd import (
     to_float64,
     where,
 )
-from fbpick.kernels.tiles import FIRST
+from fbpick.kernels.tiles import FIRST, aligned_tile
 
 # Added to both energies as a share of the trace's own, so that silence gives a ratio of 1.
 _STABILISER = 1e-13
@@ -26,7 +26,7 @@ _LEAST_ENERGY = 1e-37
 @helper
 def cumulative_energy(tile: np.ndarray, first: Lanes) -> np.ndarray:
     """`sums[i]` is the energy of the live samples before sample `i`, in float64."""
-    sums = np.empty((len(tile) + 1, LANES), np.float64)
+    sums = aligned_tile(2 * (len(tile) + 1)).reshape(-1, 2 * LANES).view(np.float64)
     running = to_float64(splat(0.0))
     store(sums, 0, 0, running)
     for sample in range(len(tile)):
@@ -91,7 +91,7 @@ def energy_ratio(
     floor = energy_floor(sums)
     full_from = int(spans[FIRST].max()) + window
     # The window after a sample is the window before a later one, so its energy is kept till then.
-    kept = np.empty((min(window, len(tile)), LANES), np.float32)
+    kept = aligned_tile(min(window, len(tile)))
     slot = 0
     for sample in range(len(tile)):
         before = load(kept, slot, 0)

@@ -27,6 +27,12 @@ def aligned_row(length: int) -> np.ndarray:
     return room[start : start + length].reshape(1, length)
 
 
+@helper
+def aligned_tile(length: int) -> np.ndarray:
+    """One unfilled tile that starts on a cache line."""
+    return aligned_row(length * LANES).reshape(length, LANES)
+
+
 def by_lane(values: np.ndarray) -> np.ndarray:
     """One value for each trace as `[tile, lane]`; spare lanes repeat the last trace."""
     spare = -len(values) % LANES

@@ -24,6 +24,7 @@ from fbpick.traces.batch import Batch
 logger = logging.getLogger("fbpick")
 
 _SAMPLED_GATHERS = 8
+_GOLDEN = (5**0.5 - 1) / 2
 # Whole records of fewer traces are searched in under a second, so a trend would save nothing.
 _FEWEST_TRACES_FOR_A_TREND = 10_000
 # Up to this size, a pass over the headers to sample shots by FFID costs little.
@@ -94,7 +95,11 @@ class Survey:
         stop = 0
         count = self.traces
         index = self.index
-        places = count * (2 * np.arange(_SAMPLED_GATHERS) + 1) // (2 * _SAMPLED_GATHERS)
+        parts = np.arange(_SAMPLED_GATHERS)
+        places = count * (2 * parts + 1) // (2 * _SAMPLED_GATHERS)
+        if count >= _FEWEST_TRACES_FOR_A_TREND:
+            # Even steps can fall in with a pattern of shooting, and meet the same offsets each time.
+            places = (count * (parts + (0.5 + _GOLDEN * parts) % 1) / _SAMPLED_GATHERS).astype(int)
         if index is None and not self.ffids_rise and count <= _MOST_RANKED_TRACES:
             index = build_index(self.sources, regroups=False)
         if index:

@@ -39,11 +39,11 @@ def test_with_bounds_checks():
 
 @checked
 def test_a_read_out_of_bounds_is_caught():
-    from fbpick.picking.timing.extrema import largest_within
+    from fbpick.kernels.tiles import tiles_to_traces
 
     tiles = np.zeros((1, 8, 16), np.float32)
     with pytest.raises(IndexError):
-        largest_within(tiles, tiles[:, :1].copy(), tiles[0, :1].copy())
+        tiles_to_traces(tiles, 0, np.zeros((8, 8), np.float32))
 
 
 def clean_file(kind):

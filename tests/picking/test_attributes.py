@@ -1,3 +1,6 @@
+import functools
+
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,10 +11,12 @@ from scipy.signal import hilbert
 from fbpick.picking.parameters import PARAMETERS
 from fbpick.picking.quality.snr import measure_snr
 from fbpick.picking.timing.attributes import Options
-from fbpick.picking.timing.extrema import find_lobes, largest_within
+from fbpick.picking.timing.extrema import find_lobes, largest_in_tile
 from fbpick.picking.timing.single_trace import method_module
 from tests.picking import formulas
 from tests.support import as_tiles, as_traces
+
+compiled = functools.cache(numba.njit(error_model="numpy"))
 
 
 def arrivals(seed=0, count=19, samples=160):
@@ -25,7 +30,13 @@ def attribute(method, traces, window, long_window=0, power=0):
     tiles, spans, limits = as_tiles(traces)
     out = np.empty_like(tiles)
     options = Options(window, long_window, power, PARAMETERS.akram)
-    method_module(method).attribute(tiles, spans, limits, options, out)
+    module = method_module(method)
+    picks = np.empty((len(tiles), 16), np.float32)
+    module.pick(tiles, spans, limits, options, picks)
+    for index, tile in enumerate(module.envelope(tiles) if method == "ier" else tiles):
+        compiled(module.attribute)(tile, spans[index], limits[index], options, out[index])
+    picked = np.take_along_axis(out, picks.astype(int)[:, None], axis=1)[:, 0]
+    np.testing.assert_allclose(picked, out.max(axis=1), rtol=1e-5)
     return as_traces(out, len(traces)).astype(float)
 
 
@@ -56,12 +67,12 @@ def test_a_quiet_window_survives_after_loud_samples():
     )
 
 
-def test_largest_within_is_argmax_within_limits():
+def test_largest_in_tile_is_argmax_within_limits():
     values = np.random.default_rng(0).random((16, 50))
     tiles, _, limits = as_tiles(values)
     limits[0, 0], limits[0, 1, :15], limits[0, 1, 15] = 10, 30, 9
     rows = np.empty((1, 16), np.float32)
-    largest_within(tiles, limits, rows)
+    compiled(largest_in_tile)(tiles[0], limits[0], 0, rows)
     np.testing.assert_array_equal(rows[0], [*(10 + values[:15, 10:31].argmax(axis=1)), np.nan])
 
 

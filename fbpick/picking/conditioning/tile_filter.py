@@ -20,7 +20,7 @@ from fbpick.kernels.simd import (
     total,
     where,
 )
-from fbpick.kernels.tiles import FIRST, SHOT, STOP
+from fbpick.kernels.tiles import FIRST, SHOT, STOP, aligned_tile, whole_lanes
 
 # What `condition_tiles` measures on each trace: indices into a tile's `health`.
 RANGE, NON_FINITE, FLAT_TOPS, SPIKES, BASELINE, GAIN, HEALTH_MEASURES = range(7)
@@ -256,8 +256,8 @@ def _condition_group(
     stop_tile: int,
 ) -> None:
     length = tiles.shape[1] * recipe.step
-    scratch = np.empty((LANES, length + 3 * LANES), np.float32)
-    buffer = np.empty((length if recipe.step > 1 else 0, LANES), np.float32)
+    scratch = aligned_tile(whole_lanes(length) + 3 * LANES).reshape(LANES, -1)
+    buffer = aligned_tile(length if recipe.step > 1 else 0)
     for index in range(first_tile, stop_tile):
         decoded = buffer if recipe.step > 1 else tiles[index]
         decode_tile(raw, traces, starts, index, live, scratch, decoded)

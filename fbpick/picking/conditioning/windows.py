@@ -16,7 +16,7 @@ from fbpick.picking.results import flag_where, has_flag
 from fbpick.picking.settings import Settings, whole_steps
 from fbpick.picks import Flag
 
-_CACHE_BYTES = 6 << 20
+_CACHE_BYTES = 3 << 19
 _FEWEST_SAMPLES = 8
 _FLAT_TOPS_OF_CLIPPING = 3
 # In samples: keeps a start that falls on a sample from being rounded to the one before.

@@ -31,12 +31,13 @@ from fbpick.kernels.simd import (
     transpose_block,
     where,
 )
-from fbpick.kernels.tiles import FIRST, SHOT, STOP, logarithm
+from fbpick.kernels.tiles import FIRST, SHOT, STOP, aligned_tile, logarithm
 from fbpick.picking.conditioning.tile_filter import filter_tile
 from fbpick.picking.network.design import (
     BALANCED,
     ENERGY,
     ENERGY_RATIO,
+    FACTS,
     FIRST_FACT,
     HIGH_OVER_NOISE,
     INPUTS,
@@ -52,21 +53,23 @@ _LEAST_ENERGY = 1e-30
 
 @leaf
 def _resample_lane(
-    traces: np.ndarray, trace: int, start: float, spacing: float, lane: int, tile: np.ndarray
+    traces: np.ndarray, trace: int, start: float, spacing: float, lane: int, out: np.ndarray
 ) -> None:
     """Cubic Lagrange interpolation at `start`, `start + spacing`, ... The ends are repeated."""
     last = traces.shape[1] - 1
-    for sample in range(len(tile)):
+    for sample in range(out.shape[1]):
         place = min(max(start + sample * spacing, 0.0), last)
-        whole = int(place)
-        part = place - whole
-        outer = part * (part - 1) / 6
-        inner = (part + 1) * (part - 2) / 2
-        value = traces[trace, max(whole - 1, 0)] * outer * (2 - part)
-        value += traces[trace, whole] * inner * (part - 1)
-        value -= traces[trace, min(whole + 1, last)] * inner * part
-        value += traces[trace, min(whole + 2, last)] * outer * (part + 1)
-        tile[sample, lane] = value
+        whole = np.int32(place)
+        part = np.float32(place - whole)
+        one = np.float32(1)
+        two = np.float32(2)
+        outer = part * (part - one) * np.float32(1 / 6)
+        inner = (part + one) * (part - two) / two
+        value = traces[trace, np.uint32(max(whole - 1, 0))] * outer * (two - part)
+        value += traces[trace, np.uint32(whole)] * inner * (part - one)
+        value -= traces[trace, np.uint32(min(whole + 1, last))] * inner * part
+        value += traces[trace, np.uint32(min(whole + 2, last))] * outer * (part + one)
+        out[lane, np.uint64(sample)] = value
 
 
 @leaf
@@ -165,14 +168,20 @@ def _measure_tile(
     out: np.ndarray,
 ) -> None:
     positions = out.shape[1] // INPUTS
-    tile = np.empty((positions * SAMPLES_PER_POSITION, LANES), np.float32)
-    by_lane = np.empty((positions * INPUTS, LANES), np.float32)
+    tile = aligned_tile(positions * SAMPLES_PER_POSITION)
+    by_lane = aligned_tile(positions * INPUTS)
+    resampled = np.empty((LANES, len(tile)), np.float32)
     for lane in range(LANES):
         trace = min(first_trace + lane, len(starts) - 1)
-        _resample_lane(traces, trace, starts[trace], spacing, lane, tile)
-        for position in range(positions):
-            for fact in range(facts.shape[1]):
-                by_lane[position * INPUTS + FIRST_FACT + fact, lane] = facts[trace, fact]
+        _resample_lane(traces, trace, starts[trace], spacing, lane, resampled)
+        for fact in range(FACTS):
+            by_lane[FIRST_FACT + fact, lane] = facts[trace, fact]
+    for sample in range(0, len(tile), 8):
+        transpose_block(resampled, 0, sample, tile, sample, 0)
+        transpose_block(resampled, 8, sample, tile, sample, 8)
+    for position in range(1, positions):
+        for fact in range(FIRST_FACT, INPUTS):
+            store(by_lane, position * INPUTS + fact, 0, load(by_lane, fact, 0))
     _tile_attributes(tile, spans, period, low_cut, by_lane)
     for row in range(0, len(by_lane), 8):
         transpose_block(by_lane, row, 0, out, first_trace, row)

@@ -1,16 +1,16 @@
 """Finds maxima on tiles: of an attribute, and of the lobes that follow a pick."""
 
 import numpy as np
-from numba import prange
 
-from fbpick.kernels.jit import kernel, leaf, serial_kernel
+from fbpick.kernels.jit import leaf, serial_kernel
 from fbpick.kernels.numerics import nearest, vertex
 from fbpick.kernels.simd import LANES, larger, load, splat, store, where
 from fbpick.kernels.tiles import HIGH, LOW
 
 
 @leaf
-def _largest_in_tile(tile: np.ndarray, limits: np.ndarray, index: int, out: np.ndarray) -> None:
+def largest_in_tile(tile: np.ndarray, limits: np.ndarray, index: int, out: np.ndarray) -> None:
+    """Put each trace's sample of the largest positive value within its limits, or NaN, in `out[index]`."""
     low = load(limits, LOW, 0)
     high = load(limits, HIGH, 0)
     best = splat(0.0)
@@ -22,13 +22,6 @@ def _largest_in_tile(tile: np.ndarray, limits: np.ndarray, index: int, out: np.n
         best = larger(value, best)
         place = place + 1.0
     store(out, index, 0, best_sample)
-
-
-@kernel
-def largest_within(attribute: np.ndarray, limits: np.ndarray, out: np.ndarray) -> None:
-    """Each trace's sample of the largest positive value within its limits, or NaN."""
-    for index in prange(len(attribute)):
-        _largest_in_tile(attribute[index], limits[index], index, out)
 
 
 @leaf

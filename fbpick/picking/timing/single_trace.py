@@ -6,13 +6,11 @@ from types import ModuleType
 import numpy as np
 
 from fbpick.kernels.simd import LANES
-from fbpick.kernels.tiles import empty_tiles
 from fbpick.picking.conditioning.recording import Recording
 from fbpick.picking.conditioning.windows import Windows, cache_sized_runs, cut_windows
 from fbpick.picking.results import Arrivals, Corridor
 from fbpick.picking.settings import Settings, whole_steps
 from fbpick.picking.timing.attributes import Options
-from fbpick.picking.timing.extrema import largest_within
 from fbpick.picking.timing.measures import measure_arrivals
 
 # These attributes do not depend on the corridor, so a first pick inside it needs no second look.
@@ -90,8 +88,6 @@ def _pick_windows(windows: Windows, limits: np.ndarray, settings: Settings) -> A
     window = whole_steps(settings.window_ms, windows.dt_ms)
     long_window = whole_steps(float(pick.long_window_ms), windows.dt_ms, window + 1)
     options = Options(window, long_window, pick.amplitude_power, settings.parameters.akram)
-    attribute = empty_tiles(*windows.tiles.shape[:2])
-    method_module(pick.method).attribute(windows.tiles, windows.spans, limits, options, attribute)
-    picks = np.empty((len(attribute), LANES), np.float32)
-    largest_within(attribute, limits, picks)
+    picks = np.empty((len(windows.tiles), LANES), np.float32)
+    method_module(pick.method).pick(windows.tiles, windows.spans, limits, options, picks)
     return measure_arrivals(windows, windows.by_trace(picks).astype(np.float64), settings)

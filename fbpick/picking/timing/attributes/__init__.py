@@ -1,8 +1,9 @@
 """Single-trace picking attributes, one module each, named for its `pick.method`.
 
-A method's module has `WINDOW`, the name of its usual window in the parameter table, and a kernel
-`attribute(tiles, spans, limits, options, out)` that fills `out` with values that are not negative
-and are largest at the pick. `kernels.tiles` describes `spans` and `limits`.
+A method's module has `WINDOW`, the name of its usual window in the parameter table; `attribute`,
+which fills one tile with values that are not negative and are largest at the pick; and the kernel
+`pick`, which finds that sample while the tile is still cached. `kernels.tiles` describes `spans`
+and `limits`.
 """
 
 from typing import NamedTuple

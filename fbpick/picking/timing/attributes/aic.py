@@ -4,9 +4,7 @@ import numpy as np
 from numba import prange
 
 from fbpick.kernels.jit import helper, kernel
-from fbpick.kernels.numerics import (
-    TINY,
-)
+from fbpick.kernels.numerics import TINY
 from fbpick.kernels.simd import (
     LANES,
     Lanes,
@@ -20,14 +18,9 @@ from fbpick.kernels.simd import (
     to_float64,
     where,
 )
-from fbpick.kernels.tiles import (
-    FIRST,
-    HIGH,
-    LOW,
-    STOP,
-    logarithm,
-)
+from fbpick.kernels.tiles import FIRST, HIGH, LOW, STOP, aligned_tile, logarithm
 from fbpick.picking.timing.attributes import Options
+from fbpick.picking.timing.extrema import largest_in_tile
 
 WINDOW = "window"
 # Fewer samples than this can have almost no variance by chance.
@@ -76,11 +69,20 @@ def _gain(
         store(out, sample, 0, where(is_split, larger(0.0 - criterion, 0.0), 0.0))
 
 
-@kernel
+@helper
 def attribute(
-    tiles: np.ndarray, spans: np.ndarray, limits: np.ndarray, options: Options, out: np.ndarray
+    tile: np.ndarray, spans: np.ndarray, limits: np.ndarray, options: Options, out: np.ndarray
 ) -> None:
     """How far `k log var(x[:k]) + (n - k) log var(x[k:n])` lies under `n log var(x[:n])`."""
-    window = options.window
+    _gain(tile, spans, limits, options.window, out)
+
+
+@kernel
+def pick(
+    tiles: np.ndarray, spans: np.ndarray, limits: np.ndarray, options: Options, picks: np.ndarray
+) -> None:
+    """Pick each trace where the attribute is largest."""
     for index in prange(len(tiles)):
-        _gain(tiles[index], spans[index], limits[index], window, out[index])
+        values = aligned_tile(tiles.shape[1])
+        attribute(tiles[index], spans[index], limits[index], options, values)
+        largest_in_tile(values, limits[index], index, picks)

@@ -4,19 +4,29 @@ import numpy as np
 from numba import prange
 
 from fbpick.kernels.energy import energy_ratio
-from fbpick.kernels.jit import kernel
+from fbpick.kernels.jit import helper, kernel
+from fbpick.kernels.tiles import aligned_tile
 from fbpick.picking.timing.attributes import Options
+from fbpick.picking.timing.extrema import largest_in_tile
 
 # With a longer window the ratio is as high well before a short wavelet, and picks come early.
 WINDOW = "short_window"
 
 
-@kernel
+@helper
 def attribute(
-    tiles: np.ndarray, spans: np.ndarray, limits: np.ndarray, options: Options, out: np.ndarray
+    tile: np.ndarray, spans: np.ndarray, limits: np.ndarray, options: Options, out: np.ndarray
 ) -> None:
     """`er`, `er * |x|` or `er * |x|**3`."""
-    amplitude_power = options.amplitude_power
-    window = options.window
+    energy_ratio(tile, spans, options.window, options.amplitude_power, out)
+
+
+@kernel
+def pick(
+    tiles: np.ndarray, spans: np.ndarray, limits: np.ndarray, options: Options, picks: np.ndarray
+) -> None:
+    """Pick each trace where the attribute is largest."""
     for index in prange(len(tiles)):
-        energy_ratio(tiles[index], spans[index], window, amplitude_power, out[index])
+        values = aligned_tile(tiles.shape[1])
+        attribute(tiles[index], spans[index], limits[index], options, values)
+        largest_in_tile(values, limits[index], index, picks)

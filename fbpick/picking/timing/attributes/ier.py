@@ -6,11 +6,9 @@ from numba import prange
 from fbpick.kernels.energy import cumulative_energy, energy_between, opening_power, padded
 from fbpick.kernels.jit import helper, kernel
 from fbpick.kernels.simd import load, root, store
-from fbpick.kernels.tiles import (
-    FIRST,
-    STOP,
-)
+from fbpick.kernels.tiles import FIRST, STOP, aligned_tile
 from fbpick.picking.timing.attributes import Options
+from fbpick.picking.timing.extrema import largest_in_tile
 
 # The envelope rises ahead of an onset, and the longer the window, the earlier the pick.
 WINDOW = "short_window"
@@ -38,14 +36,27 @@ def _ratio(tile: np.ndarray, spans: np.ndarray, window: int, out: np.ndarray) ->
         store(out, sample, 0, (root(after) + steadier) / (root(before) + steadier))
 
 
-@kernel
-def _ratios(tiles: np.ndarray, spans: np.ndarray, window: int, out: np.ndarray) -> None:
-    for index in prange(len(tiles)):
-        _ratio(tiles[index], spans[index], window, out[index])
-
-
+@helper
 def attribute(
-    tiles: np.ndarray, spans: np.ndarray, limits: np.ndarray, options: Options, out: np.ndarray
+    tile: np.ndarray, spans: np.ndarray, limits: np.ndarray, options: Options, out: np.ndarray
 ) -> None:
     """`(|A| after + a) / (|A| before + a)` for norms `|A|`, with `a` the trace's over its length."""
-    _ratios(envelope(tiles), spans, options.window, out)
+    _ratio(tile, spans, options.window, out)
+
+
+@kernel
+def _pick_envelopes(
+    tiles: np.ndarray, spans: np.ndarray, limits: np.ndarray, options: Options, picks: np.ndarray
+) -> None:
+    """Pick each trace where the attribute is largest."""
+    for index in prange(len(tiles)):
+        values = aligned_tile(tiles.shape[1])
+        attribute(tiles[index], spans[index], limits[index], options, values)
+        largest_in_tile(values, limits[index], index, picks)
+
+
+def pick(
+    tiles: np.ndarray, spans: np.ndarray, limits: np.ndarray, options: Options, picks: np.ndarray
+) -> None:
+    """Pick each trace where the attribute of its envelope is largest."""
+    _pick_envelopes(envelope(tiles), spans, limits, options, picks)

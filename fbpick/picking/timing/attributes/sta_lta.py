@@ -3,18 +3,12 @@
 import numpy as np
 from numba import prange
 
-from fbpick.kernels.energy import (
-    cumulative_energy,
-    energy_between,
-    energy_floor,
-    opening_power,
-)
+from fbpick.kernels.energy import cumulative_energy, energy_between, energy_floor, opening_power
 from fbpick.kernels.jit import helper, kernel
 from fbpick.kernels.simd import larger, load, splat, store, where
-from fbpick.kernels.tiles import (
-    FIRST,
-)
+from fbpick.kernels.tiles import FIRST, aligned_tile
 from fbpick.picking.timing.attributes import Options
+from fbpick.picking.timing.extrema import largest_in_tile
 
 WINDOW = "window"
 
@@ -42,12 +36,20 @@ def _rise(tile: np.ndarray, spans: np.ndarray, short: int, long: int, out: np.nd
         previous = ratio
 
 
-@kernel
+@helper
 def attribute(
-    tiles: np.ndarray, spans: np.ndarray, limits: np.ndarray, options: Options, out: np.ndarray
+    tile: np.ndarray, spans: np.ndarray, limits: np.ndarray, options: Options, out: np.ndarray
 ) -> None:
     """The step in STA/LTA from the sample before. Both windows end at the sample."""
-    long_window = options.long_window
-    window = options.window
+    _rise(tile, spans, options.window, options.long_window, out)
+
+
+@kernel
+def pick(
+    tiles: np.ndarray, spans: np.ndarray, limits: np.ndarray, options: Options, picks: np.ndarray
+) -> None:
+    """Pick each trace where the attribute is largest."""
     for index in prange(len(tiles)):
-        _rise(tiles[index], spans[index], window, long_window, out[index])
+        values = aligned_tile(tiles.shape[1])
+        attribute(tiles[index], spans[index], limits[index], options, values)
+        largest_in_tile(values, limits[index], index, picks)

@@ -16,14 +16,10 @@ from fbpick.kernels.simd import (
     to_float64,
     where,
 )
-from fbpick.kernels.tiles import (
-    FIRST,
-    HIGH,
-    LOW,
-    STOP,
-)
+from fbpick.kernels.tiles import FIRST, HIGH, LOW, STOP, aligned_tile
 from fbpick.picking.parameters import Group
 from fbpick.picking.timing.attributes import Options
+from fbpick.picking.timing.extrema import largest_in_tile
 
 WINDOW = "window"
 
@@ -84,13 +80,21 @@ def _mark_pick(
         store(out, sample, 0, where(pick == sample, top, 0.0))
 
 
-@kernel
+@helper
 def attribute(
-    tiles: np.ndarray, spans: np.ndarray, limits: np.ndarray, options: Options, out: np.ndarray
+    tile: np.ndarray, spans: np.ndarray, limits: np.ndarray, options: Options, out: np.ndarray
 ) -> None:
     """Zero but at the pick. The paper's scaling to unit variance does not move it."""
-    window = max(options.window, 2)
-    akram = options.akram
+    _moving_deviation(tile, spans, max(options.window, 2), out)
+    _mark_pick(tile, spans, limits, options.akram, out)
+
+
+@kernel
+def pick(
+    tiles: np.ndarray, spans: np.ndarray, limits: np.ndarray, options: Options, picks: np.ndarray
+) -> None:
+    """Pick each trace where the attribute is largest."""
     for index in prange(len(tiles)):
-        _moving_deviation(tiles[index], spans[index], window, out[index])
-        _mark_pick(tiles[index], spans[index], limits[index], akram, out[index])
+        values = aligned_tile(tiles.shape[1])
+        attribute(tiles[index], spans[index], limits[index], options, values)
+        largest_in_tile(values, limits[index], index, picks)
