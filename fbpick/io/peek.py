@@ -45,8 +45,8 @@ class Peek:
         stop = start + count * size
         data: bytes | memoryview | None = None
         if not self.gzip and stop <= self.size:
-            spare = min(spare, (self.size - stop) // size)
-            data = mapped(self.path, self.descriptor, start, stop + spare * size)
+            end = stop + size * min(spare, (self.size - stop) // size)
+            data = mapped(self.path, self.descriptor, start, end, is_streamed=spare > 0)
         data = data or self.read(start, stop - start)
         if len(data) < stop - start:
             raise shortened(self.path)

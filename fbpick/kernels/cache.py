@@ -23,7 +23,7 @@ from fbpick.system import is_own, is_private, try_lock, user_name
 
 logger = logging.getLogger("fbpick")
 
-_FORMAT = 2  # of the cache's files
+_FORMAT = 3  # of the cache's files
 # These hold no compiled code and no constant of a kernel, so an edit to them recompiles nothing.
 _NOT_COMPILED = ("fbpick.kernels.cache", "fbpick.system", "fbpick.errors")
 # Loaded code needs no symbol from these, unlike from those for hashing or random numbers.
@@ -127,6 +127,8 @@ class _KernelFiles:
         return None
 
     def save(self, key: Any, data: Any) -> None:
+        with _falling_back(_NOT_QUICK):
+            data = _without_bitcode(data)
         path = self._path(key)
         working = path.with_suffix(f".{os.urandom(4).hex()}.tmp")
         try:
@@ -138,6 +140,18 @@ class _KernelFiles:
     def _path(self, key: Any) -> Path:
         digest = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
         return self._stem.with_name(f"{self._stem.name}-{digest}.nbc")
+
+
+def _without_bitcode(data: Any) -> Any:
+    """Numba keeps bitcode beside the machine code, for callers to inline, and parses it at each load.
+
+    That is half of the loading time. Kernels are called only from Python (a test checks it), so an
+    empty function that names the entry point serves as well.
+    """
+    (name, kind, (machine_code, _)), description, *rest = data
+    entry_point = description.llvm_cpython_wrapper_name
+    bitcode = binding.parse_assembly(f'define void @"{entry_point}"() {{ ret void }}').as_bitcode()
+    return ((name, kind, (machine_code, bitcode)), description, *rest)
 
 
 def _store_whole(dispatcher: Any, stem: Path) -> None:
@@ -172,6 +186,8 @@ def _load_quickly(dispatcher: Any) -> None:
         return None
 
     cache.load_overload = load
+    # The kernels use no extension of Numba, so every installed package need not be searched for one.
+    dispatcher._compilation_chain_init_hook = lambda: None
 
 
 def _compile_in_turn(dispatcher: Any, stem: Path) -> None:
