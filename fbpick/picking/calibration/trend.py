@@ -3,7 +3,7 @@
 import numpy as np
 
 from fbpick.picking.calibration.period import Sighting
-from fbpick.picking.corridor.tracking.event_panel import SHORT_PERIODS
+from fbpick.picking.corridor.tracking.event_panel import PERIODS_BEFORE, SHORT_PERIODS
 from fbpick.picking.settings import Settings
 from fbpick.traces.units import LONGEST_OFFSET_M
 from fbpick.traveltime.concave import concave_curve
@@ -29,8 +29,12 @@ def survey_trend(sighting: Sighting, settings: Settings) -> list[list[float]] | 
     knots_m = offset_m.max() * np.linspace(0, 1, _KNOTS) ** 2
     rule = settings.parameters.traveltime_fit
     curve = concave_curve(offset_m, periods, np.concatenate([knots_m, offset_m]), rule)
-    is_far = np.abs(periods - curve[_KNOTS:]) > settings.parameters.trend.reach / 2
-    if is_far.mean() > settings.parameters.selection.rough_share:
+    misfit = periods - curve[_KNOTS:]
+    # A time this late cannot pull the fit, unlike one on a reverberation.
+    is_other_event = misfit > SHORT_PERIODS - PERIODS_BEFORE
+    is_far = (np.abs(misfit) > settings.parameters.trend.reach / 2) & ~is_other_event
+    is_scattered = is_far.mean() > settings.parameters.selection.rough_share
+    if is_scattered or is_other_event.mean() > settings.parameters.trend.late_share:
         return "none"
     # Rounded to an eighth of a period, so that rounding errors move no pick.
     return np.column_stack([knots_m, np.round(8 * curve[:_KNOTS]) / 8 * period_ms]).tolist()

@@ -19,12 +19,25 @@ from fbpick.traveltime.concave import curve_times
 _FEWEST_SAMPLED = 8
 
 
-class Sampled(NamedTuple):
-    """Arrays have one entry for each trace of the batch, and describe its gather."""
+class Look(NamedTuple):
+    """What a first look shows. Arrays have one entry for each trace of the batch."""
 
     tracked: Tracked  # along the traveltime curve; with no times where none explains the sample
-    is_rough: np.ndarray  # many sure times are far from the curve
+    is_rough: np.ndarray  # many of the gather's sure times are far from the curve
     sureness: np.ndarray  # the mean probability of the sample's times; NaN where there is no curve
+
+    @classmethod
+    def blank(cls, count: int) -> "Look":
+        """No gather has a curve."""
+        return cls(Tracked.blank(count), np.zeros(count, bool), np.full(count, np.nan))
+
+    def but(self, is_chosen: np.ndarray, other: "Look") -> "Look":
+        """With another look on the chosen traces."""
+        return Look(
+            self.tracked.but(is_chosen, other.tracked),
+            np.where(is_chosen, other.is_rough, self.is_rough),
+            np.where(is_chosen, other.sureness, self.sureness),
+        )
 
 
 def track_by_sample(
@@ -34,16 +47,15 @@ def track_by_sample(
     stretch: Stretch,
     settings: Settings,
     is_stacked: bool = False,
-) -> Sampled:
+) -> Look:
     """Fit a traveltime curve to a sample of each chosen gather: single traces, or stacks."""
     batch = recording.batch
     rule = settings.parameters.selection
-    tracked = Tracked.blank(len(batch))
-    is_rough = np.zeros(len(batch), bool)
-    sureness = np.full(len(batch), np.nan)
+    look = Look.blank(len(batch))
+    tracked, is_rough, sureness = look
     gathers, samples = _samples(batch.bounds, np.where(is_chosen, offset_m, np.nan), settings)
     if not gathers:
-        return Sampled(tracked, is_rough, sureness)
+        return look
     traces = np.concatenate(samples)
     bounds = np.cumsum([0, *map(len, samples)])
     layout = Layout(stretch.start_ms[traces], stretch.periods, offset_m[traces], bounds)
@@ -73,7 +85,7 @@ def track_by_sample(
         is_rough[gather] = weights @ has_strayed[own] > rule.rough_share * weights.sum()
         sureness[gather] = track.probability[own].mean()
     tracked.flags[traces] |= panel.flags
-    return Sampled(tracked, is_rough, sureness)
+    return look
 
 
 def _samples(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fbpick.picking.conditioning.recording import Recording, fastest_times
-from fbpick.picking.corridor.tracking.by_sample import Sampled, track_by_sample
+from fbpick.picking.corridor.tracking.by_sample import Look, track_by_sample
 from fbpick.picking.corridor.tracking.event_panel import around
 from fbpick.picking.corridor.tracking.every_trace import Tracked, panel_layouts, spreads_of
 from fbpick.picking.corridor.tracking.follow import follow
@@ -20,7 +20,7 @@ def track_by_stacks(
     recording: Recording,
     is_faint: np.ndarray,
     offset_m: np.ndarray,
-    sampled: Sampled,
+    look: Look,
     settings: Settings,
 ) -> Tracked:
     """Carry each gather's curve farther out on a sample of stacks, and then track stacks along it.
@@ -29,12 +29,12 @@ def track_by_stacks(
     or stations far apart.
     """
     rule = settings.parameters.stack
-    curve_ms = np.where(is_faint, sampled.tracked.time_ms, np.nan)
+    curve_ms = np.where(is_faint, look.tracked.time_ms, np.nan)
     for _ in range(rule.rounds):
         stretch = around(curve_ms, settings)
         is_chosen = np.isfinite(curve_ms)
         again = track_by_sample(recording, is_chosen, offset_m, stretch, settings, is_stacked=True)
-        is_clearer = again.sureness > sampled.sureness + rule.least_gain
+        is_clearer = again.sureness > look.sureness + rule.least_gain
         curve_ms = np.where(is_clearer, again.tracked.time_ms, np.nan)
     return _along_curve(recording, curve_ms, offset_m, settings)
 

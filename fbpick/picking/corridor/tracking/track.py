@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from fbpick.picking.conditioning.recording import Recording
-from fbpick.picking.corridor.tracking.by_sample import track_by_sample
+from fbpick.picking.corridor.tracking.by_sample import Look, track_by_sample
 from fbpick.picking.corridor.tracking.by_stacks import track_by_stacks
 from fbpick.picking.corridor.tracking.event_panel import Stretch, around, whole_records
 from fbpick.picking.corridor.tracking.every_trace import Tracked, track_every_trace, tracked_panels
@@ -27,7 +27,7 @@ _PULSE_PERIODS = 3
 def tracked_corridor(recording: Recording, first: Arrivals, settings: Settings) -> Corridor:
     """Track each gather. Where crosstalk touches the track, subtract it and track again."""
     is_usable = recording.usable(settings)
-    tracked = _track_near_trend(recording, is_usable, settings)
+    tracked = _track(recording, is_usable, settings)
     bounds = recording.batch.bounds
     pulse_ms = np.repeat(np.fmin.reduceat(tracked.pulse_ms, bounds[:-1]), np.diff(bounds))
     has_pulse = np.isfinite(pulse_ms)
@@ -35,7 +35,7 @@ def tracked_corridor(recording: Recording, first: Arrivals, settings: Settings) 
     is_touched = ~_in_whole_gathers(recording, ~((periods > -1) & (periods < _PULSE_PERIODS)))
     if is_touched.any():
         cleaned = recording.without_crosstalk(np.where(is_touched, pulse_ms, np.nan), settings)
-        again = _track_near_trend(cleaned, is_usable & is_touched, settings)
+        again = _track(cleaned, is_usable & is_touched, settings)
         # A pulse with no arrival behind it was the arrival, and must stay in the traces.
         gain = np.add.reduceat(again.probability - tracked.probability / 2, bounds[:-1])
         has_pulse &= ~is_touched | np.repeat(gain > 0, np.diff(bounds))
@@ -47,39 +47,16 @@ def tracked_corridor(recording: Recording, first: Arrivals, settings: Settings) 
     )
 
 
-def _track_near_trend(recording: Recording, is_chosen: np.ndarray, settings: Settings) -> Tracked:
-    batch = recording.batch
-    offset_m = telling_offsets(batch, settings)
-    tracked = Tracked.blank(len(batch))
-    if not isinstance(trend := settings.config.corridor.trend, str) and settings.has_shot:
-        trend_ms = curve_times(batch.offset_m, *np.transpose(trend))
-        trend_ms[~_in_whole_gathers(recording, np.isfinite(trend_ms) | ~is_chosen)] = np.nan
-        is_tried = is_chosen & np.isfinite(trend_ms)
-        tracked = _track(recording, is_tried, offset_m, around(trend_ms, settings), settings)
-        is_chosen = is_chosen & ~_follows_trend(recording, tracked, trend_ms, settings)
-    if is_chosen.any():
-        stretch = whole_records(recording, settings)
-        tracked = tracked.but(is_chosen, _track(recording, is_chosen, offset_m, stretch, settings))
-    return tracked
-
-
-def _track(
-    recording: Recording,
-    is_chosen: np.ndarray,
-    offset_m: np.ndarray,
-    stretch: Stretch,
-    settings: Settings,
-) -> Tracked:
-    is_sampled = is_chosen & recording.is_in_large_gather(settings)
-    if not is_sampled.any():
-        return track_every_trace(recording, is_chosen, stretch, settings)
-    sampled = track_by_sample(recording, is_sampled, offset_m, stretch, settings)
-    tracked = sampled.tracked
-    is_left = is_chosen & np.isnan(tracked.time_ms)
-    is_faint = is_chosen & ~is_left & (sampled.sureness < settings.parameters.selection.least_sure)
-    is_rough = is_faint | (is_chosen & ~is_left & sampled.is_rough)
+def _track(recording: Recording, is_chosen: np.ndarray, settings: Settings) -> Tracked:
+    """Take a first look at each gather, and a closer one where a curve serves it badly."""
+    offset_m = telling_offsets(recording.batch, settings)
+    look = _look_near_trend(recording, is_chosen, offset_m, settings)
+    tracked = look.tracked
+    has_curve = is_chosen & np.isfinite(tracked.time_ms)
+    is_faint = has_curve & (look.sureness < settings.parameters.selection.least_sure)
+    is_rough = is_faint | (has_curve & look.is_rough)
     if is_faint.any():
-        stacked = track_by_stacks(recording, is_faint, offset_m, sampled, settings)
+        stacked = track_by_stacks(recording, is_faint, offset_m, look, settings)
         is_stacked = np.isfinite(stacked.time_ms)
         tracked = tracked.but(is_stacked, stacked._replace(pulse_ms=tracked.pulse_ms))
         is_rough &= ~is_stacked
@@ -88,9 +65,42 @@ def _track(
         tracked = tracked.but(
             is_rough, track_every_trace(recording, is_rough, near_curve, settings)
         )
-    if is_left.any():
-        tracked = tracked.but(is_left, track_every_trace(recording, is_left, stretch, settings))
     return tracked
+
+
+def _look_near_trend(
+    recording: Recording, is_chosen: np.ndarray, offset_m: np.ndarray, settings: Settings
+) -> Look:
+    look = Look.blank(len(is_chosen))
+    if not isinstance(trend := settings.config.corridor.trend, str) and settings.has_shot:
+        trend_ms = curve_times(recording.batch.offset_m, *np.transpose(trend))
+        trend_ms[~_in_whole_gathers(recording, np.isfinite(trend_ms) | ~is_chosen)] = np.nan
+        is_tried = is_chosen & np.isfinite(trend_ms)
+        look = _look(recording, is_tried, offset_m, around(trend_ms, settings), settings)
+        # Where the arrival is faint, the trend itself may have been fitted to a later event.
+        is_faint = look.sureness < settings.parameters.selection.least_sure
+        is_found = _follows_trend(recording, look.tracked, trend_ms, settings) & ~is_faint
+        is_chosen = is_chosen & ~is_found
+    if is_chosen.any():
+        stretch = whole_records(recording, settings)
+        look = look.but(is_chosen, _look(recording, is_chosen, offset_m, stretch, settings))
+    return look
+
+
+def _look(
+    recording: Recording,
+    is_chosen: np.ndarray,
+    offset_m: np.ndarray,
+    stretch: Stretch,
+    settings: Settings,
+) -> Look:
+    """Look at a sample of each large gather, and at every trace where that gives no curve."""
+    is_sampled = is_chosen & recording.is_in_large_gather(settings)
+    look = track_by_sample(recording, is_sampled, offset_m, stretch, settings)
+    if (is_left := is_chosen & np.isnan(look.tracked.time_ms)).any():
+        tracked = track_every_trace(recording, is_left, stretch, settings)
+        look = look.but(is_left, Look.blank(len(is_left))._replace(tracked=tracked))
+    return look
 
 
 def _in_whole_gathers(recording: Recording, is_so: np.ndarray) -> np.ndarray:
