@@ -45,15 +45,16 @@ def track_by_sample(
     is_chosen: np.ndarray,
     offset_m: np.ndarray,
     stretch: Stretch,
+    count: int,
     settings: Settings,
     is_stacked: bool = False,
 ) -> Look:
-    """Fit a traveltime curve to a sample of each chosen gather: single traces, or stacks."""
+    """Fit a traveltime curve to about `count` traces of each chosen gather, or to their stacks."""
     batch = recording.batch
     rule = settings.parameters.selection
     look = Look.blank(len(batch))
     tracked, is_rough, sureness = look
-    gathers, samples = _samples(batch.bounds, np.where(is_chosen, offset_m, np.nan), settings)
+    gathers, samples = _samples(batch.bounds, np.where(is_chosen, offset_m, np.nan), count, settings)
     if not gathers:
         return look
     traces = np.concatenate(samples)
@@ -89,7 +90,7 @@ def track_by_sample(
 
 
 def _samples(
-    bounds: np.ndarray, offset_m: np.ndarray, settings: Settings
+    bounds: np.ndarray, offset_m: np.ndarray, count: int, settings: Settings
 ) -> tuple[list[slice], list[np.ndarray]]:
     """The gathers that have enough traces with offsets, and the sample of each by rising offset."""
     rule = settings.parameters.selection
@@ -98,7 +99,7 @@ def _samples(
     has_offsets = np.logical_or.reduceat(np.isfinite(offset_m), bounds[:-1])
     for gather in np.flatnonzero(has_offsets):
         traces = slice(bounds[gather], bounds[gather + 1])
-        chosen = np.empty(rule.sampled_traces, np.int64)
+        chosen = np.empty(count, np.int64)
         sample_by_offset(offset_m[traces], rule.offset_over_median, chosen)
         if np.count_nonzero(chosen >= 0) >= _FEWEST_SAMPLED:
             gathers.append(traces)

@@ -29,11 +29,12 @@ def track_by_stacks(
     or stations far apart.
     """
     rule = settings.parameters.stack
+    count = settings.parameters.selection.sampled_traces
     curve_ms = np.where(is_faint, look.tracked.time_ms, np.nan)
     for _ in range(rule.rounds):
         stretch = around(curve_ms, settings)
         is_chosen = np.isfinite(curve_ms)
-        again = track_by_sample(recording, is_chosen, offset_m, stretch, settings, is_stacked=True)
+        again = track_by_sample(recording, is_chosen, offset_m, stretch, count, settings, is_stacked=True)
         is_clearer = again.sureness > look.sureness + rule.least_gain
         curve_ms = np.where(is_clearer, again.tracked.time_ms, np.nan)
     return _along_curve(recording, curve_ms, offset_m, settings)

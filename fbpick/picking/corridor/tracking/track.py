@@ -94,9 +94,13 @@ def _look(
     stretch: Stretch,
     settings: Settings,
 ) -> Look:
-    """Look at a sample of each large gather, and at every trace where that gives no curve."""
+    """Look at a sample of each large gather, then a denser one, then every trace, until a curve fits."""
+    rule = settings.parameters.selection
     is_sampled = is_chosen & recording.is_in_large_gather(settings)
-    look = track_by_sample(recording, is_sampled, offset_m, stretch, settings)
+    look = track_by_sample(recording, is_sampled, offset_m, stretch, rule.sampled_traces, settings)
+    if (is_left := is_sampled & np.isnan(look.tracked.time_ms)).any():
+        count = rule.resampled_traces
+        look = look.but(is_left, track_by_sample(recording, is_left, offset_m, stretch, count, settings))
     if (is_left := is_chosen & np.isnan(look.tracked.time_ms)).any():
         tracked = track_every_trace(recording, is_left, stretch, settings)
         look = look.but(is_left, Look.blank(len(is_left))._replace(tracked=tracked))
