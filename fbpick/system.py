@@ -147,7 +147,9 @@ def replace_durably(working: Path, path: Path) -> None:
             os.close(folder)
 
 
-def mapped(path: Path, descriptor: int, start: int, stop: int, is_streamed: bool = False) -> memoryview | None:
+def mapped(
+    path: Path, descriptor: int, start: int, stop: int, is_streamed: bool = False
+) -> memoryview | None:
     """A read-only view of a file's bytes, or None where they cannot be mapped.
 
     Pages are fetched, and count as memory, only once they are touched. Those of a streamed view

@@ -70,7 +70,9 @@ class Source:
         Header columns have shape (traces,), with times in ms and lengths in the file's unit.
         """
         # The last gather runs on past the range.
-        reader = self.reader(min(stop - start, self.ranges().step) + piece_traces(self.layout.samples))
+        reader = self.reader(
+            min(stop - start, self.ranges().step) + piece_traces(self.layout.samples)
+        )
         count = self.layout.traces
         stop = min(stop, count)
         start = self.grouping.next_start(reader, start, stop)

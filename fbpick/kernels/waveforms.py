@@ -22,7 +22,9 @@ def window_energy(traces: np.ndarray, trace: int, start: int, stop: int) -> floa
 @leaf
 def fetch_around(traces: np.ndarray, trace: int, centre: float, reach: float) -> None:
     """Have the samples within `reach` of a centre fetched into the cache, without waiting."""
-    for sample in range(max(int(centre - reach), 0), min(int(centre + reach), traces.shape[1]), LANES):
+    for sample in range(
+        max(int(centre - reach), 0), min(int(centre + reach), traces.shape[1]), LANES
+    ):
         prefetch(traces, trace, sample)
 
 

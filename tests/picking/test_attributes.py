@@ -29,7 +29,7 @@ def arrivals(seed=0, count=19, samples=160):
 def attribute(method, traces, window, long_window=0, power=0):
     tiles, spans, limits = as_tiles(traces)
     out = np.empty_like(tiles)
-    options = Options(window, long_window, power, PARAMETERS.akram)
+    options = Options(window, long_window, power, **PARAMETERS.akram._asdict())
     module = method_module(method)
     picks = np.empty((len(tiles), 16), np.float32)
     module.pick(tiles, spans, limits, options, picks)

@@ -8,9 +8,9 @@ from fbpick.examples.synthetic import wavelet
 from fbpick.kernels.tiles import tiles_to_traces
 from fbpick.kernels.waveforms import resample_rows
 from fbpick.picking.parameters import PARAMETERS
+from fbpick.picking.receiver_lines import equal_groups
 from fbpick.picking.timing.coherent import matching
 from fbpick.picking.timing.coherent.by_network import likeliest_bins
-from fbpick.picking.receiver_lines import equal_groups
 from fbpick.picking.timing.coherent.lobes import time_lobes
 from fbpick.picking.timing.coherent.pilots import robust_stack, stack_pilots
 from tests.support import as_tiles

@@ -33,8 +33,7 @@ def survey_trend(sighting: Sighting, settings: Settings) -> list[list[float]] | 
     # A time this late cannot pull the fit, unlike one on a reverberation.
     is_other_event = misfit > SHORT_PERIODS - PERIODS_BEFORE
     is_far = (np.abs(misfit) > settings.parameters.trend.reach / 2) & ~is_other_event
-    is_scattered = is_far.mean() > settings.parameters.selection.rough_share
-    if is_scattered or is_other_event.mean() > settings.parameters.trend.late_share:
+    if is_far.mean() > settings.parameters.selection.rough_share:
         return "none"
     # Rounded to an eighth of a period, so that rounding errors move no pick.
     return np.column_stack([knots_m, np.round(8 * curve[:_KNOTS]) / 8 * period_ms]).tolist()

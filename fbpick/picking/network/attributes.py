@@ -59,16 +59,16 @@ def _resample_lane(
     last = traces.shape[1] - 1
     for sample in range(out.shape[1]):
         place = min(max(start + sample * spacing, 0.0), last)
-        whole = np.int32(place)
+        whole = int(place)
         part = np.float32(place - whole)
         one = np.float32(1)
         two = np.float32(2)
         outer = part * (part - one) * np.float32(1 / 6)
         inner = (part + one) * (part - two) / two
-        value = traces[trace, np.uint32(max(whole - 1, 0))] * outer * (two - part)
-        value += traces[trace, np.uint32(whole)] * inner * (part - one)
-        value -= traces[trace, np.uint32(min(whole + 1, last))] * inner * part
-        value += traces[trace, np.uint32(min(whole + 2, last))] * outer * (part + one)
+        value = traces[trace, np.uint64(max(whole - 1, 0))] * outer * (two - part)
+        value += traces[trace, np.uint64(whole)] * inner * (part - one)
+        value -= traces[trace, np.uint64(min(whole + 1, last))] * inner * part
+        value += traces[trace, np.uint64(min(whole + 2, last))] * outer * (part + one)
         out[lane, np.uint64(sample)] = value
 
 

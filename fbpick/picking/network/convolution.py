@@ -13,6 +13,7 @@ from fbpick.kernels.tiles import aligned_row
 from fbpick.picking.network.images import Image, new_image, place_in
 from fbpick.picking.network.products import (
     BLOCK,
+    BLOCK_SUMS,
     HAS_WIDE_REGISTERS,
     Terms,
     sum_block,
@@ -63,12 +64,14 @@ def convolve(
     for spare in range(count, count + BLOCK):
         sources[spare] = sources[count - 1]
         targets[spare] = targets[count - 1]
-    sums = aligned_row(COMPONENTS * BLOCK * 2 * LANES).reshape(COMPONENTS, BLOCK, 2 * LANES)
+    sums = aligned_row(COMPONENTS * BLOCK_SUMS)
     terms = _terms(image, shape, is_lit)
     _sum_blocks(image, network.weights, shape, terms, sources, targets, kind, skip, sums, out)
     # Winograd's last span may have run on into the border.
     for trace in range(traces):
-        for column in range(place_in(out, trace, out.positions), place_in(out, trace, spans * span), LANES):
+        for column in range(
+            place_in(out, trace, out.positions), place_in(out, trace, spans * span), LANES
+        ):
             store(out.values, 0, column, splat(0.0))
     return out
 
@@ -79,7 +82,9 @@ def _lit_channels(image: Image) -> np.ndarray:
     peaks = np.empty((1, image.channels), np.float32)
     for channel in range(0, image.channels, LANES):
         peak = splat(0.0)
-        for column in range(image.row_length + channel, image.values.shape[1] - image.row_length, image.channels):
+        for column in range(
+            image.row_length + channel, image.values.shape[1] - image.row_length, image.channels
+        ):
             peak = larger(magnitude(load(image.values, 0, column)), peak)
         store(peaks, 0, channel, peak)
     return peaks[0]
@@ -164,18 +169,20 @@ def _sum_blocks(
                     sources[first + 4] + shift,
                     sources[first + 5] + shift,
                 )
+                block = (image.values, places, weights, start, terms)
                 if is_wide:
-                    sum_wide_block(image.values, places, weights, start, terms, sums[component])
+                    sum_wide_block(*block, sums, component * BLOCK_SUMS)
                 else:
-                    sum_block(image.values, places, weights, start, terms, sums[component])
+                    sum_block(*block, sums, component * BLOCK_SUMS)
             for lane in range(0, width, LANES):
                 bias = load(weights, 0, biases + lane)
                 for index in range(BLOCK):
                     target = targets[first + index] + channel + lane
+                    at = lane * BLOCK + index * LANES
                     if shape[LAYER_COMPONENTS] == 1:
-                        _finish(load(sums[0], index, lane) + bias, kind, skip, target, out)
+                        _finish(load(sums, 0, at) + bias, kind, skip, target, out)
                         continue
-                    results = transform_sums(_six(sums[0], index * 2 * LANES + lane, BLOCK * 2 * LANES))
+                    results = transform_sums(_six(sums, at, BLOCK_SUMS))
                     for position in range(SPAN):
                         place = target + position * out.channels
                         _finish(results[position] + bias, kind, skip, place, out)

@@ -29,7 +29,9 @@ def _with_maxima(image: Image) -> Image:
                 mirrored = image.positions - 1 - position
                 value = load(image.values, 0, place_in(image, trace, mirrored) + channel)
                 to_come = larger(value, to_come)
-                store(out.values, 0, place_in(out, trace, mirrored) + 2 * channels + channel, to_come)
+                store(
+                    out.values, 0, place_in(out, trace, mirrored) + 2 * channels + channel, to_come
+                )
     return out
 
 
@@ -87,7 +89,10 @@ def _run_line(
     for trace in range(stop - start):
         for column in range(0, positions * OUTPUTS, LANES):
             store(
-                out, start + trace, column, load(image.values, 0, place_in(image, trace, 0) + column)
+                out,
+                start + trace,
+                column,
+                load(image.values, 0, place_in(image, trace, 0) + column),
             )
 
 

@@ -167,7 +167,7 @@ def _packed(design: Design, weights: dict[str, np.ndarray]) -> tuple[np.ndarray,
     from fbpick.kernels.tiles import aligned_row
     from fbpick.picking.network.winograd import FILTER_TRANSFORM
 
-    parts = []
+    parts: list[np.ndarray] = []
     layers = []
     for name in layer_shapes(design):
         filters = weights[name][None]

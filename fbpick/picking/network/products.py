@@ -1,6 +1,6 @@
 """The sums of products that take nearly all of a network's time. The lanes are output channels."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import config
@@ -13,6 +13,10 @@ from fbpick.kernels.simd import LANES, Lanes, load, splat, store
 BLOCK = 6
 # AVX-512 has room for twice as many.
 HAS_WIDE_REGISTERS = "+avx512f" in (config.CPU_FEATURES or get_host_cpu_features())
+# The room that a wide block's sums take.
+BLOCK_SUMS = 2 * BLOCK * LANES
+
+Places = tuple[Any, ...]  # six uint64
 
 
 class Terms(NamedTuple):
@@ -25,14 +29,18 @@ class Terms(NamedTuple):
 @leaf
 def sum_block(
     values: np.ndarray,
-    places: np.ndarray,
+    places: Places,
     weights: np.ndarray,
     start: int,
     terms: Terms,
     out: np.ndarray,
+    column: int,
 ) -> None:
-    """Fill `out[i, :16]` with the sum over `t` of `values[0, places[i] + terms.values[t]]` times
-    the 16 weights from `start + terms.weights[t]` on, for six places."""
+    """Sixteen outputs at six places, put one after another in `out[0]` from `column` on.
+
+    Output `j` at place `i` is the sum over `t` of
+    `values[0, places[i] + terms.values[t]] * weights[0, start + terms.weights[t] + j]`.
+    """
     sum0 = sum1 = sum2 = sum3 = sum4 = sum5 = splat(0.0)
     for term in range(len(terms.values)):
         at = terms.values[term]
@@ -43,19 +51,20 @@ def sum_block(
         sum3 = sum3 + weight * values[0, places[3] + at]
         sum4 = sum4 + weight * values[0, places[4] + at]
         sum5 = sum5 + weight * values[0, places[5] + at]
-    _store_sums((sum0, sum1, sum2, sum3, sum4, sum5), out, 0)
+    _store_sums((sum0, sum1, sum2, sum3, sum4, sum5), out, column)
 
 
 @leaf
 def sum_wide_block(
     values: np.ndarray,
-    places: np.ndarray,
+    places: Places,
     weights: np.ndarray,
     start: int,
     terms: Terms,
     out: np.ndarray,
+    column: int,
 ) -> None:
-    """`sum_block` for 32 weights. Each value is loaded once for both halves; the sums are the same."""
+    """`sum_block` for two runs of 16 outputs, one after the other. Each value is loaded only once."""
     low0 = low1 = low2 = low3 = low4 = low5 = splat(0.0)
     high0 = high1 = high2 = high3 = high4 = high5 = splat(0.0)
     for term in range(len(terms.values)):
@@ -74,11 +83,11 @@ def sum_wide_block(
         high4 = high4 + high * values[0, places[4] + at]
         low5 = low5 + low * values[0, places[5] + at]
         high5 = high5 + high * values[0, places[5] + at]
-    _store_sums((low0, low1, low2, low3, low4, low5), out, 0)
-    _store_sums((high0, high1, high2, high3, high4, high5), out, LANES)
+    _store_sums((low0, low1, low2, low3, low4, low5), out, column)
+    _store_sums((high0, high1, high2, high3, high4, high5), out, column + BLOCK * LANES)
 
 
 @leaf
 def _store_sums(sums: tuple[Lanes, ...], out: np.ndarray, column: int) -> None:
     for index in range(BLOCK):
-        store(out, index, column, sums[index])
+        store(out, 0, column + index * LANES, sums[index])

@@ -87,7 +87,9 @@ def _pick_windows(windows: Windows, limits: np.ndarray, settings: Settings) -> A
     pick = settings.config.pick
     window = whole_steps(settings.window_ms, windows.dt_ms)
     long_window = whole_steps(float(pick.long_window_ms), windows.dt_ms, window + 1)
-    options = Options(window, long_window, pick.amplitude_power, settings.parameters.akram)
+    options = Options(
+        window, long_window, pick.amplitude_power, **settings.parameters.akram._asdict()
+    )
     picks = np.empty((len(windows.tiles), LANES), np.float32)
     method_module(pick.method).pick(windows.tiles, windows.spans, limits, options, picks)
     return measure_arrivals(windows, windows.by_trace(picks).astype(np.float64), settings)

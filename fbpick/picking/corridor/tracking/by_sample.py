@@ -54,7 +54,9 @@ def track_by_sample(
     rule = settings.parameters.selection
     look = Look.blank(len(batch))
     tracked, is_rough, sureness = look
-    gathers, samples = _samples(batch.bounds, np.where(is_chosen, offset_m, np.nan), count, settings)
+    gathers, samples = _samples(
+        batch.bounds, np.where(is_chosen, offset_m, np.nan), count, settings
+    )
     if not gathers:
         return look
     traces = np.concatenate(samples)

@@ -14,6 +14,8 @@ from fbpick.picking.settings import Settings
 
 # The network needs about this many stacks to follow an event, so on a short line they overlap.
 _FEWEST_ON_A_LINE = 16
+# Stacks along one curve show the arrival farther out, and so give a better curve to stack along.
+_REFITS = 2
 
 
 def track_by_stacks(
@@ -28,14 +30,15 @@ def track_by_stacks(
     A gather gets no times if its stacks are no clearer than its traces, as when statics are large
     or stations far apart.
     """
-    rule = settings.parameters.stack
     count = settings.parameters.selection.sampled_traces
     curve_ms = np.where(is_faint, look.tracked.time_ms, np.nan)
-    for _ in range(rule.rounds):
+    for _ in range(_REFITS):
         stretch = around(curve_ms, settings)
         is_chosen = np.isfinite(curve_ms)
-        again = track_by_sample(recording, is_chosen, offset_m, stretch, count, settings, is_stacked=True)
-        is_clearer = again.sureness > look.sureness + rule.least_gain
+        again = track_by_sample(
+            recording, is_chosen, offset_m, stretch, count, settings, is_stacked=True
+        )
+        is_clearer = again.sureness > look.sureness
         curve_ms = np.where(is_clearer, again.tracked.time_ms, np.nan)
     return _along_curve(recording, curve_ms, offset_m, settings)
 
@@ -49,7 +52,7 @@ def _along_curve(
     if not len(chosen):
         return tracked
     lines = network_lines(recording, chosen)
-    fold = 2 * settings.parameters.stack.neighbours + 1
+    fold = 2 * settings.parameters.selection.stacked_neighbours + 1
     groups = equal_groups(lines, np.clip(np.diff(lines) // _FEWEST_ON_A_LINE, 1, fold))
     middles = (groups[:-1] + groups[1:]) // 2
     stretch = around(curve_ms, settings)
@@ -58,7 +61,7 @@ def _along_curve(
     for traces, layout in panel_layouts(recording, chosen[middles], stretch, offset_m):
         panel = stacked_panel(recording, traces, layout, stretch, settings)
         spreads = spreads_of(recording, traces, offset_m, fastest_ms)
-        track = follow(panel, spreads, settings, settings.parameters.stack.weight)
+        track = follow(panel, spreads, settings, weight=np.sqrt(fold))
         delay_ms[traces] = track.time_ms - curve_ms[traces]
         tracked.probability[traces] = track.within_reach
     own = np.repeat(middles, np.diff(groups))
@@ -67,5 +70,7 @@ def _along_curve(
     first = np.repeat(own[lines[:-1]], np.diff(lines))
     last = np.repeat(own[lines[1:] - 1], np.diff(lines))
     place = np.arange(len(chosen)).clip(first, last)
-    tracked.time_ms[chosen] = curve_ms[chosen] + np.interp(place, middles, delay_ms[chosen[middles]])
+    tracked.time_ms[chosen] = curve_ms[chosen] + np.interp(
+        place, middles, delay_ms[chosen[middles]]
+    )
     return tracked

@@ -95,7 +95,9 @@ def event_panel(
     recording: Recording, traces: np.ndarray, layout: Layout, settings: Settings
 ) -> EventPanel:
     """Look at these traces. The layout has one entry for each of them."""
-    waveforms, flags = waveforms_for_view(recording, traces, layout.start_ms, layout.periods, settings)
+    waveforms, flags = waveforms_for_view(
+        recording, traces, layout.start_ms, layout.periods, settings
+    )
     return panel_of(recording, traces, waveforms, flags, layout, settings)
 
 

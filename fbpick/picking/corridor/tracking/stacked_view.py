@@ -19,6 +19,8 @@ from fbpick.picking.settings import Settings
 
 # Dips are tried in steps that move a stack's outer traces by this many periods.
 _OUTER_STEP_PERIODS = 1 / 8
+# From one trace to the next, beside the curve's own dip. Half a period would be aliased.
+_STEEPEST_PERIODS = 1 / 3
 # In periods after the expected time. Later samples may hold ground roll, which must not set a gain.
 _SCALED_PERIODS = 2
 
@@ -30,9 +32,9 @@ def stacked_panel(
 
     `stretch` is from `around`. Neighbours that it has no time for are left out.
     """
-    rule = settings.parameters.stack
+    neighbours = settings.parameters.selection.stacked_neighbours
     line = np.searchsorted(recording.lines, traces, side="right")[:, None]
-    groups = traces[:, None] + np.arange(-rule.neighbours, rule.neighbours + 1)
+    groups = traces[:, None] + np.arange(-neighbours, neighbours + 1)
     is_member = (groups >= recording.lines[line - 1]) & (groups < recording.lines[line])
     is_member &= np.isfinite(stretch.start_ms.take(groups, mode="clip"))
     members, rows = np.unique(groups[is_member], return_inverse=True)
@@ -42,11 +44,10 @@ def stacked_panel(
     waveforms, flags = waveforms_for_view(recording, members, start_ms, stretch.periods, settings)
 
     period = settings.period_in(waveforms.dt_ms)
-    dip_step = _OUTER_STEP_PERIODS / rule.neighbours
+    dip_step = _OUTER_STEP_PERIODS / neighbours
     slant = Slant(
         dip_step=dip_step * period,
-        dips=round(rule.steepest / dip_step),
-        dip_cost=rule.dip_cost,
+        dips=round(_STEEPEST_PERIODS / dip_step),
         scaled_until=int((PERIODS_BEFORE + _SCALED_PERIODS) * period),
         judged_from=int((PERIODS_BEFORE - settings.parameters.trend.reach) * period),
         judged_until=int((PERIODS_BEFORE + settings.parameters.trend.reach) * period),
@@ -55,7 +56,7 @@ def stacked_panel(
     samples = np.empty((len(traces), whole_lanes(int(SHORT_PERIODS * period)) + LANES), np.float32)
     slant_stacks(waveforms.samples, starts, groups, slant, samples)
 
-    middle = groups[:, rule.neighbours]
+    middle = groups[:, neighbours]
     # A stack is recorded for as long as any of its traces is.
     length_ms = np.where(is_member, (waveforms.last_ms - start_ms)[groups], -np.inf).max(axis=1)
     stacks = waveforms._replace(

@@ -22,6 +22,8 @@ from fbpick.traveltime.concave import curve_times
 
 # A pulse of crosstalk rings for about this long.
 _PULSE_PERIODS = 3
+# A second sample has this many times the traces of the first.
+_DENSER = 3
 
 
 def tracked_corridor(recording: Recording, first: Arrivals, settings: Settings) -> Corridor:
@@ -77,10 +79,7 @@ def _look_near_trend(
         trend_ms[~_in_whole_gathers(recording, np.isfinite(trend_ms) | ~is_chosen)] = np.nan
         is_tried = is_chosen & np.isfinite(trend_ms)
         look = _look(recording, is_tried, offset_m, around(trend_ms, settings), settings)
-        # Where the arrival is faint, the trend itself may have been fitted to a later event.
-        is_faint = look.sureness < settings.parameters.selection.least_sure
-        is_found = _follows_trend(recording, look.tracked, trend_ms, settings) & ~is_faint
-        is_chosen = is_chosen & ~is_found
+        is_chosen = is_chosen & ~_follows_trend(recording, look.tracked, trend_ms, settings)
     if is_chosen.any():
         stretch = whole_records(recording, settings)
         look = look.but(is_chosen, _look(recording, is_chosen, offset_m, stretch, settings))
@@ -99,8 +98,10 @@ def _look(
     is_sampled = is_chosen & recording.is_in_large_gather(settings)
     look = track_by_sample(recording, is_sampled, offset_m, stretch, rule.sampled_traces, settings)
     if (is_left := is_sampled & np.isnan(look.tracked.time_ms)).any():
-        count = rule.resampled_traces
-        look = look.but(is_left, track_by_sample(recording, is_left, offset_m, stretch, count, settings))
+        count = _DENSER * rule.sampled_traces
+        look = look.but(
+            is_left, track_by_sample(recording, is_left, offset_m, stretch, count, settings)
+        )
     if (is_left := is_chosen & np.isnan(look.tracked.time_ms)).any():
         tracked = track_every_trace(recording, is_left, stretch, settings)
         look = look.but(is_left, Look.blank(len(is_left))._replace(tracked=tracked))

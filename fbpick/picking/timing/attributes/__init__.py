@@ -8,8 +8,6 @@ and `limits`.
 
 from typing import NamedTuple
 
-from fbpick.picking.parameters import Group
-
 
 class Options(NamedTuple):
     """A method's settings, with lengths in samples."""
@@ -17,4 +15,9 @@ class Options(NamedTuple):
     window: int
     long_window: int
     amplitude_power: int
-    akram: Group
+    # The parameter table's `akram` rows. They are flat because `prange` takes no nested tuple.
+    clean: float
+    per_noise: float
+    noisy: float
+    early_share: float
+    highest_level: float

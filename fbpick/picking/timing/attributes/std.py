@@ -17,7 +17,6 @@ from fbpick.kernels.simd import (
     where,
 )
 from fbpick.kernels.tiles import FIRST, HIGH, LOW, STOP, aligned_tile
-from fbpick.picking.parameters import Group
 from fbpick.picking.timing.attributes import Options
 from fbpick.picking.timing.extrema import largest_in_tile
 
@@ -48,7 +47,7 @@ def _moving_deviation(tile: np.ndarray, spans: np.ndarray, window: int, out: np.
 
 @helper
 def _mark_pick(
-    tile: np.ndarray, spans: np.ndarray, limits: np.ndarray, akram: Group, out: np.ndarray
+    tile: np.ndarray, spans: np.ndarray, limits: np.ndarray, akram: Options, out: np.ndarray
 ) -> None:
     """`Y` grows with the noise: on a noisy trace the mean deviation is the noise's, and must be cleared."""
     first = load(spans, FIRST, 0)
@@ -86,7 +85,7 @@ def attribute(
 ) -> None:
     """Zero but at the pick. The paper's scaling to unit variance does not move it."""
     _moving_deviation(tile, spans, max(options.window, 2), out)
-    _mark_pick(tile, spans, limits, options.akram, out)
+    _mark_pick(tile, spans, limits, options, out)
 
 
 @kernel
