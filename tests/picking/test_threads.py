@@ -63,7 +63,7 @@ def test_parallel_kernels_give_the_serial_bytes(preset, parallel_calls, monkeypa
     monkeypatch.setattr(jit, "WORTH_THREADS", 0)
     assert as_bytes(fbpick.pick(gather, preset)) == as_bytes(serial)
     is_coherent = fbpick.load_config(preset).pick.method == "coherent"
-    expected = {"condition_tiles", "measure_snr", "run_lines" if is_coherent else "attribute"}
+    expected = {"condition_tiles", "measure_snr", "run_lines" if is_coherent else "pick"}
     assert expected <= {dispatcher.__name__ for dispatcher in parallel_calls}
     for dispatcher in parallel_calls:
         assert dispatcher.targetoptions["parallel"]
