@@ -61,7 +61,7 @@ def _along_curve(
     for traces, layout in panel_layouts(recording, chosen[middles], stretch, offset_m):
         panel = stacked_panel(recording, traces, layout, stretch, settings)
         spreads = spreads_of(recording, traces, offset_m, fastest_ms)
-        track = follow(panel, spreads, settings, weight=np.sqrt(fold))
+        track = follow(panel, spreads, settings)
         delay_ms[traces] = track.time_ms - curve_ms[traces]
         tracked.probability[traces] = track.within_reach
     own = np.repeat(middles, np.diff(groups))

@@ -34,14 +34,11 @@ class Track(NamedTuple):
     within_reach: np.ndarray  # that it is near enough for the timing network to find
 
 
-def follow(panel: EventPanel, spreads: Spreads, settings: Settings, weight: float = 1.0) -> Track:
-    """Find a supple path, fit the curve to it, and find a stiffer path that keeps to its dips.
-
-    `weight` is what each of the panel's waveforms counts for against the costs of a path.
-    """
+def follow(panel: EventPanel, spreads: Spreads, settings: Settings) -> Track:
+    """Find a supple path, fit the curve to it, and find a stiffer path that keeps to its dips."""
     rule = settings.parameters.path
     period_ms = settings.period_ms
-    scores = np.float32(weight) * panel.scores(settings)
+    scores = panel.scores(settings)
     bin_ms = panel.bin_times_ms()
     # A late trigger makes a right time look impossible, so such times are only discounted.
     soonest_ms = np.fmax(spreads.fastest_ms, settings.shot_ms) - period_ms

@@ -15,6 +15,7 @@ class Slant(NamedTuple):
 
     dip_step: float  # between the dips that are tried, from one trace to the next
     dips: int  # how many are tried on each side of zero
+    dip_cost: float  # the share of its energy that the steepest dip forfeits; it falls as a square
     scaled_until: int  # each trace is given unit energy up to this place
     judged_from: int  # a dip is judged on the stack's energy between these places
     judged_until: int
@@ -82,6 +83,7 @@ def slant_stacks(
         for dip in range(len(shifts)):
             _stack(frames, shifts[dip], slant.judged_from, slant.judged_until, out, group)
             energy = window_energy(out, group, slant.judged_from, slant.judged_until)
+            energy *= 1 - slant.dip_cost * ((dip - slant.dips) / slant.dips) ** 2
             if energy > best:
                 best = energy
                 best_dip = dip

@@ -21,6 +21,8 @@ from fbpick.picking.settings import Settings
 _OUTER_STEP_PERIODS = 1 / 8
 # From one trace to the next, beside the curve's own dip. Half a period would be aliased.
 _STEEPEST_PERIODS = 1 / 3
+# Noise lines up along some dip by chance, so the curve's own is favoured.
+_DIP_COST = 0.4
 # In periods after the expected time. Later samples may hold ground roll, which must not set a gain.
 _SCALED_PERIODS = 2
 
@@ -48,6 +50,7 @@ def stacked_panel(
     slant = Slant(
         dip_step=dip_step * period,
         dips=round(_STEEPEST_PERIODS / dip_step),
+        dip_cost=_DIP_COST,
         scaled_until=int((PERIODS_BEFORE + _SCALED_PERIODS) * period),
         judged_from=int((PERIODS_BEFORE - settings.parameters.trend.reach) * period),
         judged_until=int((PERIODS_BEFORE + settings.parameters.trend.reach) * period),
