@@ -226,6 +226,11 @@ def can_fork() -> bool:
 
 def fork(work: Callable[[], None], keep: int) -> int:
     """Run `work` in a child that ignores Ctrl-C and inherits only the descriptor `keep`."""
+    # Freed memory that the C library still holds would count in both processes.
+    with suppress(ImportError, OSError, AttributeError, TypeError):
+        import ctypes
+
+        ctypes.CDLL(None).malloc_trim(0)
     return os.fork() or _be_child(work, keep)
 
 

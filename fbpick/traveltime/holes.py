@@ -14,7 +14,6 @@ those that best explain how the shots differ: a grid search, refined by the simp
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brute
 
 _SLOWEST_WEATHERING = 5.0  # ms/m
 _MOST_SHOTS = 2_000
@@ -37,6 +36,8 @@ def fitted_advances_ms(
     Slownesses are in ms/m: the most that the first refractor may have, and that of the curve at
     the usual offset, where its tangent has the intercept `intercept_ms`.
     """
+    from scipy.optimize import brute  # slow to load, and only buried shots need it
+
 
     def advances_ms(unknowns: np.ndarray, holes: Holes) -> np.ndarray:
         usual_delay_ms, per_metre, below_per_metre = np.abs(unknowns)

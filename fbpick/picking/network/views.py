@@ -207,6 +207,9 @@ def _facts(design: Design, layout: Layout, settings: Settings) -> np.ndarray:
 
 def _steps(values: np.ndarray, lines: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The change to the trace before and to the trace after; zero at a line's ends and if unknown."""
-    after = np.nan_to_num(np.diff(values, append=np.nan), posinf=0, neginf=0)
-    after[lines[1:] - 1] = 0
-    return -np.roll(after, 1), after
+    steps = np.zeros(len(values) + 1)
+    with np.errstate(invalid="ignore"):
+        steps[1:-1] = values[1:] - values[:-1]
+    steps[~np.isfinite(steps)] = 0
+    steps[lines] = 0
+    return -steps[:-1], steps[1:]

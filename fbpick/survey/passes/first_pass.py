@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Generator, Iterator, Sequence
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -42,6 +43,8 @@ class FirstPass(Output):
         self.changed_bytes = output.changed_bytes
 
     def append(self, journal: Journal, payload: bytes) -> None:
+        # SciPy loads slowly. Here the workers go on meanwhile, as they could not before the fit.
+        import_module("fbpick.traveltime.fit")
         journal.write(len(payload).to_bytes(_SIZE_BYTES, "little") + payload)
 
     def skip(self, journal: Journal) -> None:

@@ -92,7 +92,8 @@ def likeliest_bins(
         for centre in range(first, int(min(max(np.ceil(high[trace]), first), last)) + 1):
             summed = 0.0
             for time_bin in range(max(centre - reach + 1, 0), min(centre + reach, last + 1)):
-                summed += probability[trace, time_bin] * (reach - abs(time_bin - centre))
+                share = probability[trace, np.uint64(time_bin)]
+                summed += share * (reach - abs(time_bin - centre))
             if summed > best:
                 best = summed
                 out[trace] = centre
