@@ -125,6 +125,23 @@ def test_kernel_modules_import_names_and_not_modules():
                     assert not inspect.ismodule(getattr(source, name)), where
 
 
+def test_no_kernel_is_called_from_compiled_code():
+    """A cached kernel keeps no bitcode for a caller to link with."""
+    compiled = {}
+    kernels = set()
+    for path in (ROOT / "fbpick").rglob("*.py"):
+        for node in ast.parse(path.read_text()).body:
+            makers = {ast.unparse(each) for each in getattr(node, "decorator_list", [])}
+            if makers & {"kernel", "serial_kernel", "helper", "leaf"}:
+                compiled[path, node.name] = node
+            if makers & {"kernel", "serial_kernel"}:
+                kernels.add(node.name)
+    assert "run_lines" in kernels
+    for where, function in compiled.items():
+        calls = (node for node in ast.walk(function) if isinstance(node, ast.Call))
+        assert not kernels & {ast.unparse(call.func) for call in calls}, where
+
+
 def test_help_imports_nothing_heavy():
     code = "import sys, fbpick.cli.main; print({'numpy', 'numba', 'pyarrow'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

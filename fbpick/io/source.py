@@ -53,6 +53,7 @@ class Source:
 
     def ranges(self) -> range:
         """The first trace of each range. A range owns the gathers that begin within it."""
+        # Two pieces' worth halves the share of the time that a range's fixed steps take.
         step = min(max(2 * PIECE_BYTES // (4 * self.layout.samples + 240), 1), _MOST_RANGE_TRACES)
         return range(0, self.layout.traces, step)
 
@@ -69,7 +70,7 @@ class Source:
         Traces count from 0 in the file. The last gather is whole, so it may run past `stop`.
         Header columns have shape (traces,), with times in ms and lengths in the file's unit.
         """
-        # The last gather runs on past the range.
+        # One window serves the range and its last gather, which runs on past it.
         reader = self.reader(
             min(stop - start, self.ranges().step) + piece_traces(self.layout.samples)
         )

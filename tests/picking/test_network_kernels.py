@@ -1,5 +1,7 @@
 """The networks' inputs, layers and probabilities, against plain statements of them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import signal, special
@@ -98,9 +100,9 @@ def plain_network(weights, image):
     return layer("head", image)
 
 
-def run(shape, inputs, lines, gains):
+def run(shape, inputs, lines, gains, model=None):
     out = np.empty((*inputs.shape[:2], design.OUTPUTS), np.float32)
-    network = Network(*load_model(SHIPPED).packed[shape])
+    network = Network(*(model or load_model(SHIPPED)).packed[shape])
     run_lines(network, inputs.reshape(len(out), -1), lines, gains, out.reshape(len(out), -1))
     return out
 
@@ -116,6 +118,24 @@ def test_each_line_is_run_by_itself_as_the_formula_says(shape):
     for start, stop, gain in zip(lines, lines[1:], gains, strict=False):
         expected = plain_network(weights, (inputs[start:stop] * gain).astype(float))
         np.testing.assert_allclose(out[start:stop], expected, atol=2e-3)
+
+
+@each_design
+@pytest.mark.parametrize("positions", [8, 24, 32])
+def test_random_weights_and_silent_inputs(shape, positions):
+    """Some shipped channels never fire, and so cannot show a fault in their layers."""
+    random = np.random.default_rng(0)
+    weights = {}
+    for name, size in design.layer_shapes(shape).items():
+        weights[name] = random.normal(0, np.prod(size[:3]) ** -0.5, size).astype(np.float32)
+        weights[f"{name}_bias"] = random.normal(0, 0.3, size[3]).astype(np.float32)
+    shipped = load_model(SHIPPED)
+    model = replace(shipped, networks=shipped.networks | {shape.name: weights})
+    inputs = random.normal(0, 0.5, (7, positions, design.INPUTS)).astype(np.float32)
+    inputs[..., 3:9] = 0
+    inputs[-1, -1, 5] = -2
+    out = run(shape, inputs, np.array([0, 7]), np.ones((1, design.INPUTS), np.float32), model)
+    np.testing.assert_allclose(out, plain_network(weights, inputs.astype(float)), atol=2e-4)
 
 
 @each_design

@@ -5,12 +5,15 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 import fbpick as package
 from fbpick.examples import synthetic
+from fbpick.io import peek
+from fbpick.io.source import open_source
 from fbpick.survey.run import RunOptions, run_survey
 from tests.support import fbpick, read_table, small_survey, write_segy
 
@@ -32,6 +35,22 @@ def small_ranges(expected, monkeypatch):
 def test_threads_and_a_local_cluster(expected, small_ranges, options):
     fbpick("run", "in.sgy", "-o", "many.csv", *options)
     assert Path("many.csv").read_bytes() == expected
+
+
+def test_a_range_maps_its_file_once(expected, monkeypatch):
+    source = open_source(Path("in.sgy"), package.Config().input)
+    spy = Mock(wraps=peek.mapped)
+    monkeypatch.setattr(peek, "mapped", spy)
+    batch = source.batch(130, 650)
+    batch.read(0, len(batch))
+    assert batch.headers["trace"][[0, -1]].tolist() == [160, 679]
+    assert spy.call_count == 1
+
+
+def test_the_timing_network_may_take_its_lines_a_few_at_a_time(expected, monkeypatch):
+    monkeypatch.setattr("fbpick.picking.timing.coherent.by_network._TRACES_AT_ONCE", 50)
+    package.run("in.sgy", "few.csv")
+    assert Path("few.csv").read_bytes() == expected
 
 
 def test_the_run_record_and_the_api_give_the_same_picks(expected):

@@ -91,7 +91,8 @@ def examine(sample: Sample, settings: Settings) -> Calibration:
             period_ms = settled_period_ms(period_ms, batches[0].dt_ms)
         return Calibration(with_period(settings, period_ms), no_wavelet, ())
 
-    settings = settings.or_else({"quality.max_confidence": confidence_cap(sighting, settings)})
+    if settings.config.quality.max_confidence == "auto":
+        settings = settings.but({"quality.max_confidence": confidence_cap(sighting, settings)})
     if settings.is_tracked and settings.has_shot and gather_count >= _FEWEST_FOR_A_TREND:
         settings = settings.or_else({"corridor.trend": survey_trend(sighting, settings)})
     if any(leaders(batch, settings.config.input.components) is not None for batch in batches):

@@ -70,7 +70,6 @@ def _along_curve(
     first = np.repeat(own[lines[:-1]], np.diff(lines))
     last = np.repeat(own[lines[1:] - 1], np.diff(lines))
     place = np.arange(len(chosen)).clip(first, last)
-    tracked.time_ms[chosen] = curve_ms[chosen] + np.interp(
-        place, middles, delay_ms[chosen[middles]]
-    )
+    between_ms = np.interp(place, middles, delay_ms[chosen[middles]])
+    tracked.time_ms[chosen] = curve_ms[chosen] + between_ms
     return tracked

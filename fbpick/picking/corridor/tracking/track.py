@@ -1,8 +1,8 @@
 """Centres the corridor on the first arrival, and spends the event network where it is needed.
 
 The network first looks only near the survey's trend, if there is one, and at whole records where
-it finds nothing there. It sees every trace of a small gather, and a sample of a large one. Where that
-sample is faint it sees stacks of neighbours, and where it is rough or stacks do not help, every trace.
+it finds nothing there. It sees every trace of a small gather, and a sample of a large one. If the
+sample is faint, it then sees stacks of neighbours; if it is rough, or stacks do not help, every trace.
 """
 
 from dataclasses import replace

@@ -1,5 +1,6 @@
 """Times traces, or stacks of them, with the timing network."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ _LOBE_PERIODS = 1 / 4
 _LOBE_BINS = TIMING.bins_per_period // 4
 # The spread is taken over this many periods to each side, or over the corridor if that is narrower.
 _SPREAD_PERIODS = 1.5
+# Whole lines are taken until they have this many traces: 12 MB of inputs and outputs.
+_TRACES_AT_ONCE = 2048
 
 
 class Search(NamedTuple):
@@ -55,8 +58,19 @@ def time_by_network(
     is_flat: bool = False,
 ) -> Timings:
     """The most probable lobe within each trace's limits, and the mean time of its probability."""
-    start_ms = view_start_ms(search.centre_ms, settings)
-    layout = Layout(start_ms, TIMING_PERIODS, offset_m, lines, is_flat)
+    cuts = lines[np.searchsorted(lines, np.arange(0, lines[-1], _TRACES_AT_ONCE))]
+    parts = []
+    for start, stop in pairwise(np.union1d(cuts, lines[-1:])):
+        rows = slice(start, stop)
+        own_lines = lines[(lines >= start) & (lines <= stop)] - start
+        start_ms = view_start_ms(search.centre_ms[rows], settings)
+        layout = Layout(start_ms, TIMING_PERIODS, offset_m[rows], own_lines, is_flat)
+        parts.append(_time_lines(waveforms.chosen(rows), search.chosen(rows), layout, settings))
+    return Timings(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _time_lines(waveforms: Waveforms, search: Search, layout: Layout, settings: Settings) -> Timings:
+    start_ms = layout.start_ms
     verdicts = ask_network(TIMING, waveforms, layout, settings)
     bins = np.empty(len(start_ms))
     low = verdicts.bins_at(search.low_ms)
