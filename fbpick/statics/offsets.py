@@ -74,9 +74,10 @@ def choose_refractors(
     spacing_m = station_spacing_m(receivers.places)
     guess_m_s = weathering_m_s or _first_guess_m_s(picks, spacing_m)
     # Near a deep hole the rays slant, and the curve is no straight line.
-    is_used = picks.is_good & (picks.rays.offset_m >= _DEPTHS_AWAY * picks.rays.depth_m)
-    if 2 * is_used.sum() < picks.is_good.sum():
-        is_used = picks.is_good
+    is_kept = _for_curve(picks, spacing_m)
+    is_used = is_kept & (picks.rays.offset_m >= _DEPTHS_AWAY * picks.rays.depth_m)
+    if 2 * is_used.sum() < is_kept.sum():
+        is_used = is_kept
     offset_m = picks.rays.offset_m[is_used]
     good = Arrivals(*(column[is_used] for column in arrivals))
     time_ms, spread_ms = _without_station_delays(offset_m, good)
@@ -120,6 +121,18 @@ def choose_refractors(
     ]
     others += [each for each in found if each.velocity > _ANOTHER * used[-1].velocity]
     return Refractors(used, others, np.array([near_m, *crossovers_m, far_m]), guess_m_s)
+
+
+def _for_curve(picks: Observations, spacing_m: float) -> np.ndarray:
+    """The good picks, and the doubtful ones among them, whose errors the curve's medians resist.
+
+    Doubt clusters by place as well as by offset. Good picks alone would come from other ground at
+    each offset, and the steps that this makes in the curve would pass for refractors.
+    """
+    offset_m = picks.rays.offset_m
+    is_beside_source = offset_m <= spacing_m / 4
+    is_among_good = ~is_beside_source & (offset_m < np.median(offset_m[picks.is_good]))
+    return picks.is_good | is_among_good
 
 
 def _first_guess_m_s(picks: Observations, spacing_m: float) -> float:

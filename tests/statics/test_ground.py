@@ -157,3 +157,16 @@ def test_the_earths_formulas_and_their_derivatives(depth_m):
         assert later_ms == pytest.approx(0.01 * earth.head_delay_gains(depth, 1)[:, layer])
         later_ms = thicker.uphole_ms(depth) - earth.uphole_ms(depth)
         assert later_ms == pytest.approx(0.01 * earth.uphole_gains(depth)[:, layer])
+
+
+@pytest.mark.parametrize("band_m", [40, 90])
+def test_doubt_that_moves_across_the_ground_with_offset_makes_no_refractor(band_m):
+    ground = Ground((17.0, 90.0), (850.0, 2200.0, 3800.0), thickness_swing=0.5)
+    picks = shoot(ground, station_m=20.0, reach_m=1500.0, noise_ms=1.0)
+    offset_m = picks.rays.offset_m
+    is_thick = ground.thicknesses_m(picks.rays.source)[:, 0] > 17
+    is_good = (is_thick == (offset_m // band_m % 2 == 0)) | (offset_m > 400)
+    given = Choices(DATUM_M, 850.0, 2200.0)
+    usual = solve_statics(lambda: [picks], given)
+    doubted = solve_statics(lambda: [picks._replace(is_good=is_good)], given)
+    np.testing.assert_allclose(doubted.choices.offsets_m, usual.choices.offsets_m, atol=10)
