@@ -35,8 +35,10 @@ def aligned_tile(length: int) -> np.ndarray:
 
 def by_lane(values: np.ndarray) -> np.ndarray:
     """One value for each trace as `[tile, lane]`; spare lanes repeat the last trace."""
-    spare = -len(values) % LANES
-    return np.concatenate([values, values[-1:].repeat(spare)]).reshape(-1, LANES)
+    lanes = np.empty(whole_lanes(len(values)), values.dtype)
+    lanes[: len(values)] = values
+    lanes[len(values) :] = values[-1:]
+    return lanes.reshape(-1, LANES)
 
 
 @helper

@@ -84,7 +84,7 @@ def no_flags(count: int) -> np.ndarray:
 
 def flag_where(flag: Flag, mask: np.ndarray) -> np.ndarray:
     """Flag bits with `flag` set on the traces that a mask selects."""
-    return mask * FLAG_TYPE(flag)
+    return mask * FLAG_TYPE(int(flag))  # NumPy is slow to take an enum itself
 
 
 def has_flag(bits: np.ndarray, flags: Flag) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fbpick.kernels.numerics import SLACK
 from fbpick.kernels.simd import LANES
-from fbpick.kernels.tiles import FIRST, STOP, by_lane, empty_tiles, tiles_to_traces
+from fbpick.kernels.tiles import FIRST, HIGH, LOW, SHOT, STOP, by_lane, empty_tiles, tiles_to_traces, whole_lanes
 from fbpick.picking.conditioning import tile_filter
 from fbpick.picking.conditioning.butterworth import band_pass, cuts_hz
 from fbpick.picking.conditioning.hum import cancel_hum
@@ -61,7 +61,10 @@ class Windows:
         """The first and last recorded sample within these times, by tile."""
         low = np.fmax(by_lane(self.samples_at(earliest_ms)) - SLACK, self.spans[:, FIRST])
         high = np.fmin(by_lane(self.samples_at(latest_ms)) + SLACK, self.spans[:, STOP] - 1)
-        return np.stack([np.ceil(low), np.floor(high)], axis=1).astype(np.float32)
+        limits = np.empty((len(low), HIGH + 1, LANES), np.float32)
+        limits[:, LOW] = np.ceil(low)
+        limits[:, HIGH] = np.floor(high)
+        return limits
 
 
 def cache_sized_runs(traces: np.ndarray, samples: float) -> list[np.ndarray]:
@@ -97,10 +100,12 @@ def cut_windows(
         starts = starts.clip(0, batch.samples - length * step).astype(np.int64)
     length = max(length, _FEWEST_SAMPLES)
     start_ms = delay_ms + (starts + (step - 1) / 2) * batch.dt_ms
-    live = ((recording.live[traces] - starts[:, None] + step - 1) // step).clip(0, length)
-    spans = np.stack([by_lane(part) for part in (*live.T, -start_ms / dt_ms)], axis=1)
+    spans = np.empty((whole_lanes(len(traces)) // LANES, SHOT + 1, LANES), np.float32)
+    for edge in (FIRST, STOP):
+        samples = np.ceil((recording.live[:, edge][traces] - starts) / step)
+        spans[:, edge] = by_lane(np.minimum(np.maximum(samples, 0), length))
+    spans[:, SHOT] = by_lane(-start_ms / dt_ms)
     tiles = empty_tiles(len(spans), length)
-    spans = spans.astype(np.float32)
     health = np.empty((len(spans), tile_filter.HEALTH_MEASURES, LANES), np.float32)
     tile_filter.condition_tiles(
         piece.samples.raw,
