@@ -37,16 +37,28 @@ def open_table(
         Whether the record's header bytes stand, because those in `changes` are of another file.
     """
     if not has_record(path):
-        return open_picks(path, updated(otherwise or Config(), dict(changes or {})))
+        config = updated(otherwise or Config(), dict(changes or {}))
+        return _without_foreign_confidence(open_picks(path, config))
     recorded = load_config(record_path(path))
     config = updated(recorded, dict(changes or {}))
     if keeps_output:
         config = replace(config, output=recorded.output)
     return replace(
-        open_picks(path, config),
+        _without_foreign_confidence(open_picks(path, config)),
         lobe=lobe_of(recorded.value),
         evidence=Evidence.read(recorded_run(path)),
     )
+
+
+def _without_foreign_confidence(table: PickTable) -> PickTable:
+    """A person may have a column of that name for words, grades or percentages."""
+    if table.is_survey or not table.has("confidence") or table.opens_with_shares("confidence"):
+        return table
+    logger.warning(
+        "%s: its confidence column is passed over, as it does not hold numbers from 0 to 1.",
+        table.path,
+    )
+    return table.without("confidence")
 
 
 def warn_of_guessed_units(table: PickTable) -> None:

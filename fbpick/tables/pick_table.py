@@ -1,7 +1,8 @@
 """Reads picks from text, Parquet, `.sgt` or trace headers, as one kind of stream."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -62,6 +63,25 @@ class PickTable:
         """Whether it has all these columns."""
         return set(names) <= set(self.names)
 
+    def opens_with_shares(self, name: str) -> bool:
+        """Whether a column's first rows are empty or numbers from 0 to 1."""
+        try:
+            with closing(self.blocks([name])) as blocks:
+                values = np.array(next(blocks)[name])
+        except InputError:
+            # A fault of the other columns is the table's own, and is raised here.
+            next(self.without(name).blocks([]))
+            return False
+        return not np.any((values < 0) | (values > 1))
+
+    def without(self, name: str) -> "PickTable":
+        """The table as if it lacked a column."""
+
+        def read(names: Sequence[str]) -> Iterator[Any]:
+            return self._read([each for each in names if each != name])
+
+        return replace(self, names=tuple(each for each in self.names if each != name), _read=read)
+
     def with_units_of(self, config: Config) -> "PickTable":
         """A table that does not state its units has those of the survey that it is used with."""
         own = self.config.input
@@ -80,7 +100,7 @@ class PickTable:
                 "`fbpick run` wrote."
             )
 
-    def blocks(self, names: Sequence[str], is_strict: bool = False) -> Iterator[Any]:
+    def blocks(self, names: Sequence[str], is_strict: bool = False) -> Generator[Any, None, None]:
         """Arrow tables with just these columns; those that the file lacks are null.
 
         `time_ms`, `status` and `stated` are as `Statuses` has them. A time with the status none

@@ -38,7 +38,6 @@ def fitted_advances_ms(
     """
     from scipy.optimize import brute  # slow to load, and only buried shots need it
 
-
     def advances_ms(unknowns: np.ndarray, holes: Holes) -> np.ndarray:
         usual_delay_ms, per_metre, below_per_metre = np.abs(unknowns)
         measured_ms = np.sqrt((holes.uphole_ms**2 - (holes.depth_m * slowness) ** 2).clip(0))

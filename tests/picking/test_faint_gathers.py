@@ -42,7 +42,9 @@ def test_a_slant_stack_equals_its_formula():
             if trace >= 0:
                 start = 100 + starts[trace]
                 moved = start + round(dip * 0.7 * place)
-                summed += padded[trace, moved : moved + 96] / np.linalg.norm(padded[trace, start : start + 50])
+                summed += padded[trace, moved : moved + 96] / np.linalg.norm(
+                    padded[trace, start : start + 50]
+                )
         return summed
 
     def merit(group, dip):
@@ -55,13 +57,17 @@ def test_a_slant_stack_equals_its_formula():
 
 def share_right(shots):
     config = fbpick.load_config(None, KNOWN)
-    error_ms = np.concatenate([fbpick.pick(shot, config).time_ms - true_ms for shot, true_ms in shots])
+    error_ms = np.concatenate(
+        [fbpick.pick(shot, config).time_ms - true_ms for shot, true_ms in shots]
+    )
     is_known = np.concatenate([np.isfinite(true_ms) for _, true_ms in shots])
     return np.mean(np.abs(error_ms[is_known]) < 8)
 
 
 def without_stacks(monkeypatch):
-    monkeypatch.setattr(track, "track_by_stacks", lambda recording, *_: Tracked.blank(len(recording.batch)))
+    monkeypatch.setattr(
+        track, "track_by_stacks", lambda recording, *_: Tracked.blank(len(recording.batch))
+    )
 
 
 def test_stacks_follow_an_arrival_that_single_traces_lose(monkeypatch):
@@ -110,7 +116,9 @@ def test_far_later_events_leave_the_trend_but_reverberations_do_not(late_periods
     settings = Settings(fbpick.load_config(None, KNOWN))
     gather = fbpick.Gather(np.ones((200, 1500)), 2.0, offset=offset_m)
     corridor = Corridor.around(true_ms + is_lost * late_periods * 27, 100.0)
-    tracks = [(open_recording(Batch.of(gather), settings), corridor._replace(probability=np.ones(200)))]
+    tracks = [
+        (open_recording(Batch.of(gather), settings), corridor._replace(probability=np.ones(200)))
+    ]
     trend = survey_trend(Sighting(27, 1, 27, 0, tracks), settings)
     assert (trend != "none") == has_trend
     if has_trend:

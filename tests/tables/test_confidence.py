@@ -131,3 +131,14 @@ def test_shots_are_ranked_by_it_where_a_table_has_it(survey):
         [(64, "50% good"), (0, "100% good")],
         None,
     )
+
+
+@pytest.mark.parametrize(("cell", "is_kept"), [("high", False), ("80", False), ("0.8", True)])
+def test_a_persons_own_column_of_that_name_is_passed_over(cell, is_kept):
+    rows = [f"{trace},1,{trace + 1},{10 * trace},{20 + trace},good,{cell}\n" for trace in range(12)]
+    Path("mine.csv").write_text(
+        "trace,ffid,channel,offset,time_ms,status,confidence\n" + "".join(rows)
+    )
+    assert np.isfinite(fbpick.read_picks("mine.csv").columns["confidence"]).all() == is_kept
+    done = command("report", "mine.csv", "-o", "report.html")
+    assert ("passed over" not in done.stderr) == is_kept

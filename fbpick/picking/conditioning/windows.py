@@ -6,7 +6,17 @@ import numpy as np
 
 from fbpick.kernels.numerics import SLACK
 from fbpick.kernels.simd import LANES
-from fbpick.kernels.tiles import FIRST, HIGH, LOW, SHOT, STOP, by_lane, empty_tiles, tiles_to_traces, whole_lanes
+from fbpick.kernels.tiles import (
+    FIRST,
+    HIGH,
+    LOW,
+    SHOT,
+    STOP,
+    by_lane,
+    empty_tiles,
+    tiles_to_traces,
+    whole_lanes,
+)
 from fbpick.picking.conditioning import tile_filter
 from fbpick.picking.conditioning.butterworth import band_pass, cuts_hz
 from fbpick.picking.conditioning.hum import cancel_hum

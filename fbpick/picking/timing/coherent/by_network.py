@@ -69,7 +69,9 @@ def time_by_network(
     return Timings(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _time_lines(waveforms: Waveforms, search: Search, layout: Layout, settings: Settings) -> Timings:
+def _time_lines(
+    waveforms: Waveforms, search: Search, layout: Layout, settings: Settings
+) -> Timings:
     start_ms = layout.start_ms
     verdicts = ask_network(TIMING, waveforms, layout, settings)
     bins = np.empty(len(start_ms))
