@@ -49,7 +49,7 @@ def leaf(function: Function) -> Function:
 
 
 def serial_kernel(function: Function) -> Function:
-    """Compile and cache a function that Python calls and that has no parallel loop."""
+    """Compile and cache a function that only Python calls and that has no parallel loop."""
     return cached(numba.njit(**_OPTIONS)(function), "serial")
 
 

@@ -146,6 +146,7 @@ class Batch:
         edges = np.sort(np.concatenate(cuts))
         chosen = [0]
         while chosen[-1] < len(edges) - 1:
+            # A range of the usual size, with the gather that ends it, is then one piece.
             reach = edges[chosen[-1]] + 3 * most
             chosen.append(int(np.searchsorted(edges, reach, side="right")) - 1)
         for first, last in pairwise(chosen):

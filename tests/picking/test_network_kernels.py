@@ -10,7 +10,8 @@ from fbpick.kernels.tiles import by_lane
 from fbpick.picking.conditioning.butterworth import PASS_ALL, biquad
 from fbpick.picking.network import design
 from fbpick.picking.network.attributes import measure_attributes
-from fbpick.picking.network.layers import Network, run_lines
+from fbpick.picking.network.convolution import Network
+from fbpick.picking.network.layers import run_lines
 from fbpick.picking.network.model import SHIPPED, load_model
 from fbpick.picking.network.verdicts import _softmax, window_moments
 

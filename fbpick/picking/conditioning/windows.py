@@ -26,7 +26,8 @@ from fbpick.picking.results import flag_where, has_flag
 from fbpick.picking.settings import Settings, whole_steps
 from fbpick.picks import Flag
 
-_CACHE_BYTES = 3 << 19
+# Longer runs of windows fall out of a core's own cache, and shorter ones take more calls.
+_CACHE_BYTES = 1536 << 10
 _FEWEST_SAMPLES = 8
 _FLAT_TOPS_OF_CLIPPING = 3
 # In samples: keeps a start that falls on a sample from being rounded to the one before.

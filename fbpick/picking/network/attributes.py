@@ -55,7 +55,10 @@ _LEAST_ENERGY = 1e-30
 def _resample_lane(
     traces: np.ndarray, trace: int, start: float, spacing: float, lane: int, out: np.ndarray
 ) -> None:
-    """Cubic Lagrange interpolation at `start`, `start + spacing`, ... The ends are repeated."""
+    """Fill `out[lane]` by cubic Lagrange interpolation at `start`, `start + spacing`, ...
+
+    The ends are repeated. Places need float64 on a long trace; the weights are quicker in float32.
+    """
     last = traces.shape[1] - 1
     for sample in range(out.shape[1]):
         place = min(max(start + sample * spacing, 0.0), last)

@@ -10,11 +10,12 @@ import numpy as np
 from fbpick.kernels.jit import helper, leaf
 from fbpick.kernels.simd import LANES, Lanes, larger, load, magnitude, splat, store
 from fbpick.kernels.tiles import aligned_row
-from fbpick.picking.network.images import Image, new_image, place_in
+from fbpick.picking.network.images import Image, clear_border, new_image, place_in
 from fbpick.picking.network.products import (
     BLOCK,
     BLOCK_SUMS,
     HAS_WIDE_REGISTERS,
+    Places,
     Terms,
     sum_block,
     sum_wide_block,
@@ -43,7 +44,9 @@ def convolve(
     shape = network.layers[layer]
     traces = -(-image.traces // strides[0])
     out = new_image(traces, image.positions // strides[1], shape[OUTPUT_CHANNELS])
-    is_lit = _lit_channels(image)
+    reach = (shape[KERNEL_TRACES] // 2, shape[KERNEL_POSITIONS] // 2)
+    peaks = _channel_peaks(image)
+    # One set of sums gives `span` outputs along time, and the next set starts `step` inputs on.
     span = 1
     step = strides[1]
     if shape[LAYER_COMPONENTS] == COMPONENTS:
@@ -51,48 +54,46 @@ def convolve(
         span = SPAN
         step = COMPONENTS
     spans = -(-out.positions // span)
-    count = traces * spans
-    sources = np.empty(count + BLOCK, np.uint64)
-    targets = np.empty(count + BLOCK, np.int64)
-    for trace in range(traces):
-        first_row = trace * strides[0] - shape[KERNEL_TRACES] // 2
-        for index in range(spans):
-            first_column = index * step - shape[KERNEL_POSITIONS] // 2
-            sources[trace * spans + index] = place_in(image, first_row, first_column)
-            targets[trace * spans + index] = place_in(out, trace, index * span)
-    # The last block repeats the last place.
-    for spare in range(count, count + BLOCK):
-        sources[spare] = sources[count - 1]
-        targets[spare] = targets[count - 1]
+    sources = _places(image, traces, spans, (strides[0], step), reach)
+    targets = _places(out, traces, spans, (np.int64(1), span), (np.int64(0), np.int64(0)))
+    terms = _terms(image, shape, peaks)
     sums = aligned_row(COMPONENTS * BLOCK_SUMS)
-    terms = _terms(image, shape, is_lit)
     _sum_blocks(image, network.weights, shape, terms, sources, targets, kind, skip, sums, out)
-    # Winograd's last span may have run on into the border.
-    for trace in range(traces):
-        for column in range(
-            place_in(out, trace, out.positions), place_in(out, trace, spans * span), LANES
-        ):
-            store(out.values, 0, column, splat(0.0))
+    if spans * span > out.positions:  # Winograd's last span ran on into the border
+        clear_border(out)
     return out
 
 
 @helper
-def _lit_channels(image: Image) -> np.ndarray:
-    """Above zero for each channel that is not zero throughout. Many rectified ones are, and add nothing."""
+def _places(
+    image: Image, traces: int, spans: int, steps: tuple[int, int], reach: tuple[int, int]
+) -> np.ndarray:
+    """Places so many traces and positions apart, less `reach`. The last one fills one more block."""
+    places = np.empty(traces * spans + BLOCK, np.int64)
+    for trace in range(traces):
+        for span in range(spans):
+            place = place_in(image, trace * steps[0] - reach[0], span * steps[1] - reach[1])
+            places[trace * spans + span] = place
+    for spare in range(traces * spans, len(places)):
+        places[spare] = places[spare - 1]
+    return places
+
+
+@helper
+def _channel_peaks(image: Image) -> np.ndarray:
+    """The largest size in each channel."""
     peaks = np.empty((1, image.channels), np.float32)
     for channel in range(0, image.channels, LANES):
         peak = splat(0.0)
-        for column in range(
-            image.row_length + channel, image.values.shape[1] - image.row_length, image.channels
-        ):
+        for column in range(channel, image.values.shape[1], image.channels):
             peak = larger(magnitude(load(image.values, 0, column)), peak)
         store(peaks, 0, channel, peak)
     return peaks[0]
 
 
 @helper
-def _terms(image: Image, shape: np.ndarray, is_lit: np.ndarray) -> Terms:
-    """The terms of one output's sum."""
+def _terms(image: Image, shape: np.ndarray, peaks: np.ndarray) -> Terms:
+    """The terms of one output's sum. Many rectified channels are zero throughout, and have none."""
     values = np.empty(shape[KERNEL_TRACES] * shape[KERNEL_POSITIONS] * image.channels, np.uint64)
     weights = np.empty(len(values), np.uint64)
     count = 0
@@ -102,7 +103,7 @@ def _terms(image: Image, shape: np.ndarray, is_lit: np.ndarray) -> Terms:
             for channel in range(image.channels):
                 values[count] = row * image.row_length + column * image.channels + channel
                 weights[count] = weight
-                count += is_lit[channel] > 0
+                count += peaks[channel] > 0
                 weight += shape[OUTPUT_CHANNELS]
     return Terms(values[:count], weights[:count])
 
@@ -151,6 +152,7 @@ def _sum_blocks(
     sums: np.ndarray,
     out: Image,
 ) -> None:
+    """Fill `out` at `targets`, a block of places and one or two runs of 16 channels at a time."""
     component_size = shape[KERNEL_TRACES] * shape[KERNEL_POSITIONS] * image.channels * out.channels
     channel = 0
     while channel < out.channels:
@@ -160,15 +162,7 @@ def _sum_blocks(
         for first in range(0, len(sources) - BLOCK, BLOCK):
             for component in range(shape[LAYER_COMPONENTS]):
                 start = biases + out.channels + component * component_size
-                shift = np.uint64(component * image.channels)
-                places = (
-                    sources[first] + shift,
-                    sources[first + 1] + shift,
-                    sources[first + 2] + shift,
-                    sources[first + 3] + shift,
-                    sources[first + 4] + shift,
-                    sources[first + 5] + shift,
-                )
+                places = _block_places(sources, first, component * image.channels)
                 block = (image.values, places, weights, start, terms)
                 if is_wide:
                     sum_wide_block(*block, sums, component * BLOCK_SUMS)
@@ -187,6 +181,19 @@ def _sum_blocks(
                         place = target + position * out.channels
                         _finish(results[position] + bias, kind, skip, place, out)
         channel += width
+
+
+@leaf
+def _block_places(places: np.ndarray, first: int, shift: int) -> Places:
+    """Unsigned, so that indexing with them needs no test for a negative index."""
+    return (
+        np.uint64(places[first] + shift),
+        np.uint64(places[first + 1] + shift),
+        np.uint64(places[first + 2] + shift),
+        np.uint64(places[first + 3] + shift),
+        np.uint64(places[first + 4] + shift),
+        np.uint64(places[first + 5] + shift),
+    )
 
 
 @leaf

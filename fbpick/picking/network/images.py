@@ -34,11 +34,17 @@ def new_image(traces: int, positions: int, channels: int) -> Image:
     """An image whose inside is yet to be filled. Its border lets Winograd's last span be whole."""
     row_length = (-(-positions // SPAN) * SPAN + 2) * channels
     image = Image(aligned_row((traces + 2) * row_length), traces, positions, channels, row_length)
-    _clear(image.values, 0, place_in(image, 0, 0))
-    for trace in range(traces):
-        _clear(image.values, place_in(image, trace, positions), place_in(image, trace + 1, 0))
-    _clear(image.values, place_in(image, traces, 0), image.values.shape[1])
+    clear_border(image)
     return image
+
+
+@leaf
+def clear_border(image: Image) -> None:
+    """Set all that lies outside the traces and positions to zero."""
+    _clear(image.values, 0, place_in(image, 0, 0))
+    for trace in range(image.traces):
+        _clear(image.values, place_in(image, trace, image.positions), place_in(image, trace + 1, 0))
+    _clear(image.values, place_in(image, image.traces, 0), image.values.shape[1])
 
 
 @leaf

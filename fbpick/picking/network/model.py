@@ -64,7 +64,7 @@ class Model:
 
     @cached_property
     def packed(self) -> dict[Design, tuple[np.ndarray, np.ndarray]]:
-        """Each network's weights and table of layers, as `layers.Network` holds them."""
+        """Each network's weights and table of layers, as `convolution.Network` holds them."""
         return {design: _packed(design, self.networks[design.name]) for design in DESIGNS}
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from fbpick.kernels.jit import serial_kernel
 from fbpick.kernels.numerics import TINY, nearest
+from fbpick.picking.network.convolution import Network
 from fbpick.picking.network.design import (
     BALANCED,
     INPUTS,
@@ -18,7 +19,7 @@ from fbpick.picking.network.design import (
     SIGNED_INPUTS,
     Design,
 )
-from fbpick.picking.network.layers import Network, run_lines
+from fbpick.picking.network.layers import run_lines
 from fbpick.picking.network.views import Layout, Waveforms, network_inputs
 from fbpick.picking.settings import Settings
 

@@ -7,8 +7,9 @@ import numpy as np
 from fbpick.config.schema import Config
 from fbpick.kernels.ahead import end_with_parent
 from fbpick.picking.calibration.lengths import with_period
+from fbpick.picking.network.convolution import Network
 from fbpick.picking.network.design import INPUTS, TIMING
-from fbpick.picking.network.layers import Network, run_lines
+from fbpick.picking.network.layers import run_lines
 from fbpick.picking.network.views import Waveforms
 from fbpick.picking.settings import Settings
 from fbpick.picking.timing.coherent.by_network import Search
