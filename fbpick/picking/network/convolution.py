@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbpick.kernels.jit import helper, leaf
+from fbpick.kernels.jit import helper, leaf, signed
 from fbpick.kernels.simd import LANES, Lanes, larger, load, magnitude, splat, store
 from fbpick.kernels.tiles import aligned_row
 from fbpick.picking.network.images import Image, clear_border, new_image, place_in
@@ -55,7 +55,7 @@ def convolve(
         step = COMPONENTS
     spans = -(-out.positions // span)
     sources = _places(image, traces, spans, (strides[0], step), reach)
-    targets = _places(out, traces, spans, (np.int64(1), span), (np.int64(0), np.int64(0)))
+    targets = _places(out, traces, spans, (signed(1), span), (signed(0), signed(0)))
     terms = _terms(image, shape, peaks)
     sums = aligned_row(COMPONENTS * BLOCK_SUMS)
     _sum_blocks(image, network.weights, shape, terms, sources, targets, kind, skip, sums, out)
