@@ -152,7 +152,8 @@ def _measured(
     """Time the wanted traces in a narrow corridor, with a few neighbours for the network to see."""
     half_ms = settings.parameters.prior.half_width * settings.period_ms
     centre_ms = prior.time_ms - _phase_delay_ms(settings) - settings.config.pick.shift_ms
-    is_read = (_around(is_wanted * 1.0, recording.lines) > 0) & np.isfinite(centre_ms)
+    is_measurable = is_wanted & recording.usable(settings)
+    is_read = (_around(is_measurable * 1.0, recording.lines) > 0) & np.isfinite(centre_ms)
     settings = settings.but(
         {"corridor.shape": "refraction", "corridor.repick": True, "corridor.width_ms": 2 * half_ms}
     )

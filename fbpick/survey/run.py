@@ -237,7 +237,7 @@ def _pick_twice(
 
     if not first.journal.progress.is_complete:
         _pick_ranges(first, first.journal, config, marks, half(0))
-    model, note = first.fit(config)
+    model, note = first.fit(config, options.threads or available_threads())
     if note:
         logger.warning("%s: %s.", output.survey.path, note)
     journal.progress.notes["second_pass"] = note

@@ -11,7 +11,7 @@ from fbpick.traveltime.model import between_knots, delay_share, heights, layer_l
 from fbpick.traveltime.rays import Rays
 from fbpick.traveltime.slowness import Grid, path_lengths
 
-_RAYS_AT_ONCE = 50_000
+_RAYS_AT_ONCE = 30_000
 # Standard deviations, as shares of a layer's slowness: of its field, of the field's step between
 # nodes, and of a bend where the curve is straight.
 _FIELD_SPREAD = 0.1

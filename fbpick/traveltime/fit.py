@@ -1,5 +1,6 @@
 """Fits the model by iteratively reweighted least squares, each round solved by LSMR."""
 
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from fbpick.traveltime.holes import Holes, fitted_advances_ms, unexplained_ms
 from fbpick.traveltime.layout import Layout, lay_out, neighbour_pairs
 from fbpick.traveltime.model import Mended, Model, Shots, Stations, delay_share, hole_time_ms
 from fbpick.traveltime.rays import Rays, station_keys
+from fbpick.traveltime.row_blocks import RowBlocks
 from fbpick.traveltime.sample import DOUBTFUL_TRUST, Observations
 from fbpick.traveltime.start import first_curve
 from fbpick.traveltime.weights import least_error_ms, outlier_weights, spreads_by_offset
@@ -35,11 +37,11 @@ class CannotFitError(Exception):
 
 # With more threads, sums would come out in another order, and so would the last bits of the picks.
 @threadpool_limits.wrap(1)
-def fit_model(picks: Observations | None) -> Model:
+def fit_model(picks: Observations | None, threads: int = 1) -> Model:
     """Fit the equation of `model` to a survey's picks at all offsets.
 
     `picks` has lengths in metres and times in ms, with no unknown time or position, as a `Sampler`
-    gives them. Raises `CannotFitError` if they are too few.
+    gives them. Raises `CannotFitError` if they are too few. The result does not depend on `threads`.
     """
     picks = checked_picks(picks)
     sources, receivers = _mended_elevations(picks.rays)
@@ -48,9 +50,10 @@ def fit_model(picks: Observations | None) -> Model:
     )
     picks = picks._replace(rays=rays)
     layout = lay_out(rays, picks.is_good)
-    model = _fit(picks, layout, rays.uphole_ms[layout.first_of_shot])
-    if (advance_ms := _better_advances_ms(picks, layout, model)) is not None:
-        model = _fit(picks, layout, advance_ms)
+    with ThreadPoolExecutor(threads) as pool:
+        model = _fit(picks, layout, rays.uphole_ms[layout.first_of_shot], pool)
+        if (advance_ms := _better_advances_ms(picks, layout, model)) is not None:
+            model = _fit(picks, layout, advance_ms, pool)
     return replace(model, mended=(sources, receivers))
 
 
@@ -92,7 +95,7 @@ def _mended_elevations(rays: Rays) -> tuple[Mended, Mended]:
     return mended(sources, found.sources), mended(receivers, found.receivers)
 
 
-def _fit(picks: Observations, layout: Layout, advance_ms: np.ndarray) -> Model:
+def _fit(picks: Observations, layout: Layout, advance_ms: np.ndarray, pool: Executor) -> Model:
     """`advance_ms` has each shot's gain from its hole."""
     rays = picks.rays
     least_ms = least_error_ms(picks)
@@ -111,18 +114,18 @@ def _fit(picks: Observations, layout: Layout, advance_ms: np.ndarray) -> Model:
     direct_m = max(1.5 * float(crossover_m), layout.spacing_m)
     elevations_m = layout.places[np.isfinite(layout.places[:, 2]), 2]
     mean_m = float(elevations_m.mean()) if len(elevations_m) else 0.0
-    blocks = pick_equations(rays, layout, direct_m, mean_m)
+    matrix = RowBlocks(pick_equations(rays, layout, direct_m, mean_m), pool)
     share = delay_share(rays.offset_m, direct_m)
     time_ms = picks.time_ms - hole_time_ms(rays.uphole_ms, advance_ms[layout.shot], share)
     roughness_ms = 2 * least_ms
     for done in range(_ROUNDS + 1):
-        misfit_ms = time_ms - _product(blocks, solution)
+        misfit_ms = time_ms - matrix.times(solution)
         spreads = spreads_by_offset(picks, misfit_ms, least_ms)
         spread_ms = spreads.at(rays.offset_m)
         trust = outlier_weights(misfit_ms, spread_ms, picks.trust)
         if done < _ROUNDS:
             priors = prior_equations(layout, slowness, roughness_ms, solution)
-            solution += _step(blocks, np.sqrt(trust) / spread_ms, misfit_ms, priors, solution)
+            solution += _step(matrix, np.sqrt(trust) / spread_ms, misfit_ms, priors, solution)
     ends = np.concatenate([layout.source, layout.receiver])
     first = layout.first_of_shot
     is_trusted = 2 * trust > DOUBTFUL_TRUST * picks.trust.max()
@@ -192,37 +195,27 @@ def _roughness_ms(layout: Layout, delay_ms: np.ndarray) -> float:
     return float(np.sqrt(mean_square * layout.spacing_m / distance_m.mean()))
 
 
-def _product(blocks: list[sparse.csr_array], solution: np.ndarray) -> np.ndarray:
-    single = solution.astype(np.float32)
-    return np.concatenate([block @ single for block in blocks], dtype=np.float64)
-
-
 def _step(
-    blocks: list[sparse.csr_array],
+    matrix: RowBlocks,
     weights: np.ndarray,
     misfit_ms: np.ndarray,
     priors: sparse.csr_array,
     solution: np.ndarray,
 ) -> np.ndarray:
     """The change that minimises the weighted misfits and the priors. Columns are scaled to unit norm."""
-    cuts = np.cumsum([block.shape[0] for block in blocks])[:-1]
     count = len(weights)
-    norms = priors.power(2).sum(axis=0)
-    for block, part in zip(blocks, np.split(weights**2, cuts), strict=True):
-        norms += block.power(2).T @ part.astype(np.float32)
+    norms = priors.power(2).sum(axis=0) + matrix.column_squares(weights)
     scale = np.divide(1, np.sqrt(norms), out=np.zeros(len(norms)), where=norms > 0)
 
     def forward(change: np.ndarray) -> np.ndarray:
         change = scale * change
-        return np.concatenate([weights * _product(blocks, change), priors @ change])
+        return np.concatenate([weights * matrix.times(change), priors @ change])
 
     def backward(rows: np.ndarray) -> np.ndarray:
-        parts = np.split((weights * rows[:count]).astype(np.float32), cuts)
-        products = [block.T @ part for block, part in zip(blocks, parts, strict=True)]
-        return scale * (np.sum(products, axis=0, dtype=float) + priors.T @ rows[count:])
+        return scale * (matrix.transposed_times(weights * rows[:count]) + priors.T @ rows[count:])
 
     shape = (count + priors.shape[0], len(scale))
     system = LinearOperator(shape, forward, backward, dtype=np.float64)
     wanted = np.concatenate([weights * misfit_ms, -(priors @ solution)])
-    iterations = np.clip(_WORK / sum(block.nnz for block in blocks), *_ITERATIONS)
+    iterations = np.clip(_WORK / matrix.entries, *_ITERATIONS)
     return scale * lsmr(system, wanted, atol=1e-5, btol=1e-5, maxiter=int(iterations))[0]

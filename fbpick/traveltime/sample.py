@@ -87,9 +87,10 @@ class Sampler:
         """About 24 picks for each station, or all of a small survey's; None if there are none."""
         if not sum(map(len, self._draws)):
             return None
-        rays = self._keep(self._most).rays
-        stations = len(np.unique(rays.shot_keys)) + len(np.unique(station_keys(rays.receiver)))
-        return self._keep(max(_PICKS_PER_STATION * stations, _FEWEST_PICKS))
+        shots = [np.unique(part.rays.shot_keys) for part in self._parts]
+        receivers = [np.unique(station_keys(part.rays.receiver)) for part in self._parts]
+        stations = sum(len(np.unique(np.concatenate(keys))) for keys in (shots, receivers))
+        return self._keep(min(max(_PICKS_PER_STATION * stations, _FEWEST_PICKS), self._most))
 
     def _keep(self, count: int) -> Observations:
         draws = np.concatenate(self._draws)

@@ -50,14 +50,14 @@ class FirstPass(Output):
     def skip(self, journal: Journal) -> None:
         self.append(journal, b"")
 
-    def fit(self, config: Config) -> tuple["Model | None", str]:
+    def fit(self, config: Config, threads: int) -> tuple["Model | None", str]:
         """The model, or else the reason why there is none."""
         from fbpick.traveltime.fit import CannotFitError, fit_model
 
         try:
             if not self.tables:
-                return fit_model(self._sampler().sample()), ""
-            return self._fit_with_tables(config), ""
+                return fit_model(self._sampler().sample(), threads), ""
+            return self._fit_with_tables(config, threads), ""
         except CannotFitError as error:
             return None, f"the first pass is kept, because {error}"
 
@@ -72,7 +72,7 @@ class FirstPass(Output):
             else:
                 yield None
 
-    def _fit_with_tables(self, config: Config) -> "Model":
+    def _fit_with_tables(self, config: Config, threads: int) -> "Model":
         from fbpick.survey.passes.priors import picks_nearby, warn_of_other_lobe
         from fbpick.traveltime.fit import CannotFitError, fit_model
 
@@ -98,7 +98,7 @@ class FirstPass(Output):
         remedy = "Check their positions and units, or give --passes 2 without --prior"
         if not used:
             raise CannotFitError(f"the prior tables are of another area. {remedy}")
-        model = fit_model(sampler.sample())
+        model = fit_model(sampler.sample(), threads)
         if _disagrees(model, own.chosen(own.is_good), config):
             raise CannotFitError(f"the prior tables contradict most good picks. {remedy}")
         return model
