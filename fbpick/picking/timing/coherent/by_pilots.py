@@ -73,8 +73,6 @@ def time_by_pilots(
     is_badly_served = (
         (served < rule.least_served) | is_changing | (agreement < rule.least_agreement)
     )
-    noise = np.add.reduceat(np.minimum(found[matching.NOISE], 1), groups[:-1]) / sizes
-    is_badly_served &= noise < rule.most_noise
     return timings, is_badly_served[pilot_of]
 
 
