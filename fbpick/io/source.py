@@ -70,15 +70,16 @@ class Source:
         Traces count from 0 in the file. The last gather is whole, so it may run past `stop`.
         Header columns have shape (traces,), with times in ms and lengths in the file's unit.
         """
-        # One window serves the range and its last gather, which runs on past it.
-        reader = self.reader(
-            min(stop - start, self.ranges().step) + piece_traces(self.layout.samples)
-        )
         count = self.layout.traces
         stop = min(stop, count)
-        start = self.grouping.next_start(reader, start, stop)
+        slack = piece_traces(self.layout.samples)
+        start = self.grouping.next_start(self.reader(slack), start, stop)
         if start == stop:
             return None
+        # One window serves the range and its last gather, which runs on past it. A first read
+        # starts that window here.
+        reader = self.reader(min(stop - start, self.ranges().step) + slack)
+        reader.words(start, start + 1, ("ffid",))
         stop = self.grouping.next_start(reader, stop, min(stop + MAX_GATHER_TRACES, count))
         words = reader.words(start, stop, WORD_NAMES)
         begins = np.flatnonzero(self.grouping.changes(words, start, stop)) + 1

@@ -1,7 +1,7 @@
 """Picks the doubtful traces again, near the times that the rest of the survey predicts.
 
 The prior chooses the event and the lobe. The time is measured on the data, and then averaged with
-the prior by inverse variances, so a clear trace keeps its own time.
+the prior by inverse variances, as is a good pick on a faint trace. A clear trace keeps its own time.
 """
 
 from dataclasses import replace
@@ -56,7 +56,9 @@ def pick_again(batch: Batch, first: Picks, prior: Prior, settings: Settings) -> 
     graded = graded._replace(flags=graded.flags | flag_where(Flag.CONTRADICTED, is_contradicted))
     is_wanted = is_sharp & ((first._status != Status.GOOD) | is_contradicted)
     graded = _agreed(graded, prior, is_sharp & (first._status != Status.INTERPOLATED), settings)
-    picks = rounded_picks(graded, first.extra)
+    is_steadied = is_sharp & ~is_wanted & _is_faint(graded, settings)
+    graded = graded.but(is_steadied, _averaged(graded, prior))
+    picks = rounded_picks(checked_against_physics(recording, graded, settings), first.extra)
     # A station's components are picked together.
     if is_wanted.any() and leaders(batch, settings.config.input.components) is None:
         picks = revised(recording, picks, prior, is_wanted, settings)
@@ -90,6 +92,20 @@ def _agreed(graded: Graded, prior: Prior, is_judged: np.ndarray, settings: Setti
     return regraded(graded, settings)
 
 
+def _is_faint(graded: Graded, settings: Settings) -> np.ndarray:
+    """The networks can be sure of the lobe on these traces, but noise still moves their times."""
+    return (graded.snr_db < settings.config.quality.low_snr_db) & settings.has_confidence
+
+
+def _averaged(graded: Graded, prior: Prior) -> Graded:
+    """With the times averaged with the prior's, by inverse variances."""
+    own = prior.uncertainty_ms**2 / (prior.uncertainty_ms**2 + graded.uncertainty_ms**2)
+    return graded._replace(
+        time_ms=prior.time_ms + own * (graded.time_ms - prior.time_ms),
+        uncertainty_ms=graded.uncertainty_ms * np.sqrt(own),
+    )
+
+
 def _around(values: np.ndarray, lines: np.ndarray) -> np.ndarray:
     means = np.empty(len(values))
     running_mean(values, lines, _NEIGHBOURS, np.inf, means)
@@ -119,13 +135,10 @@ def revised(
     # Near the source the ground varies too fast for the prior, and a loud pick is the better guess.
     is_filled &= ~(first.snr_db > 3 * settings.config.quality.low_snr_db)
 
-    own = prior.uncertainty_ms**2 / (prior.uncertainty_ms**2 + again.uncertainty_ms**2)
-    own[again.status == Status.GOOD] = 1
+    is_clear = (again.status == Status.GOOD) & ~_is_faint(again, settings)
     kept_flags = first._flags & FLAG_TYPE(_KEPT_FLAGS | Flag.CONTRADICTED)
     again = _agreed(again._replace(flags=again.flags | kept_flags), prior, is_measured, settings)
-    measured = again._replace(
-        time_ms=prior.time_ms + own * off_ms, uncertainty_ms=again.uncertainty_ms * np.sqrt(own)
-    )
+    measured = _averaged(again, prior).but(is_clear, again)
     unknown = np.full(len(first), np.nan)
     expected = rule.trust * within_quarter_period(prior.uncertainty_ms, settings)
     filled = Graded(

@@ -24,7 +24,7 @@ def passes(traces, prior_ms, error_ms=1.0, change=None, **overrides):
     return first, pick_again(batch, first, Prior(prior_ms, np.full(COUNT, error_ms)), settings)
 
 
-def test_good_picks_that_the_prior_bears_out_are_untouched():
+def test_clear_picks_that_the_prior_bears_out_are_untouched():
     first, again = passes(record(), TRUE_MS + 1.5)
     is_good = first.status == "good"
     assert is_good.mean() > 0.9
@@ -77,3 +77,21 @@ def test_a_vague_or_missing_prior_changes_nothing():
         first, again = passes(record(noise=0.4), prior_ms, error_ms)
         for name in ("time_ms", "status", "flags"):
             np.testing.assert_array_equal(getattr(again, name), getattr(first, name))
+
+
+def test_faint_good_picks_are_averaged_with_the_prior_and_clear_ones_are_not():
+    def add_errors(picks):
+        picks.time_ms[:] += np.random.default_rng(0).normal(0, 1, COUNT).round(3)
+        picks.uncertainty_ms[:] = 1
+        picks.snr_db[::2] = 8
+
+    first, again = passes(record(), TRUE_MS + 1, change=add_errors)
+    is_good = first.status == "good"
+    is_faint = is_good & (first.snr_db < 10)
+    is_clear = is_good & (first.snr_db > 10)
+    assert is_faint.sum() > 30
+    assert is_clear.sum() > 30
+    np.testing.assert_array_equal(again.time_ms[is_clear], first.time_ms[is_clear])
+    assert (again.uncertainty_ms[is_faint] < first.uncertainty_ms[is_faint]).all()
+    before, after = (np.std((each.time_ms - TRUE_MS)[is_faint]) for each in (first, again))
+    assert after < 0.8 * before

@@ -37,14 +37,14 @@ def test_threads_and_a_local_cluster(expected, small_ranges, options):
     assert Path("many.csv").read_bytes() == expected
 
 
-def test_a_range_maps_its_file_once(expected, monkeypatch):
+def test_a_range_maps_its_own_gathers_once(expected, monkeypatch):
     source = open_source(Path("in.sgy"), package.Config().input)
     spy = Mock(wraps=peek.mapped)
     monkeypatch.setattr(peek, "mapped", spy)
     batch = source.batch(130, 650)
     batch.read(0, len(batch))
     assert batch.headers["trace"][[0, -1]].tolist() == [160, 679]
-    assert spy.call_count == 1
+    assert spy.call_count == 2  # the first is for the end of the gather before
 
 
 def test_the_timing_network_may_take_its_lines_a_few_at_a_time(expected, monkeypatch):

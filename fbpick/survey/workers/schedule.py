@@ -12,7 +12,7 @@ from fbpick.survey.work import Result, Task, pick_range
 from fbpick.system import can_fork, usable_cores
 
 # A large gather spans many ranges, of which only the first has work in it.
-AHEAD_PER_THREAD = 32
+AHEAD_PER_THREAD = 16
 _RANGES_WORTH_FORKING = 8
 
 
