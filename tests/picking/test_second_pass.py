@@ -81,7 +81,7 @@ def test_a_vague_or_missing_prior_changes_nothing():
 
 def test_faint_good_picks_are_averaged_with_the_prior_and_clear_ones_are_not():
     def add_errors(picks):
-        picks.time_ms[:] += np.random.default_rng(0).normal(0, 1, COUNT).round(3)
+        picks.time_ms[:] = np.random.default_rng(0).normal(picks.time_ms, 1).round(3)
         picks.uncertainty_ms[:] = 1
         picks.snr_db[::2] = 8
 

@@ -151,3 +151,12 @@ def test_picks_count_by_their_confidence():
     plain_ms = errors_ms(None)
     np.testing.assert_array_equal(errors_ms(np.full(len(true_ms), np.nan)), plain_ms)
     assert abs(errors_ms(np.where(is_biased, 0.05, 0.99)).mean()) < plain_ms.mean() / 3
+
+
+def test_the_fit_is_the_same_in_blocks_and_on_any_count_of_threads(monkeypatch):
+    picks = shoot(Ground(), stations=60)
+    whole_ms = fit_model(picks).predict(picks.rays)[0]
+    monkeypatch.setattr("fbpick.traveltime.equations._RAYS_AT_ONCE", 200)
+    one_ms, three_ms = (fit_model(picks, count).predict(picks.rays)[0] for count in (1, 3))
+    np.testing.assert_array_equal(one_ms, three_ms)
+    np.testing.assert_allclose(one_ms, whole_ms, atol=0.1)
