@@ -12,6 +12,7 @@ import sys
 from collections import Counter
 
 from fbpick.cli.main import cli
+from fbpick.config.schema import Config, as_tables
 from tests.support import ROOT, fbpick
 
 # Each folder may import those before it. The modules at the top come first, but for the API.
@@ -156,6 +157,13 @@ def test_the_options_in_the_docs_exist():
                     path,
                     rest,
                 )
+
+
+def test_the_settings_in_the_docs_exist():
+    tables = as_tables(Config())
+    for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for table, key in re.findall(rf"[` \"]({'|'.join(tables)})\.(\w+)[` =.]", path.read_text()):
+            assert key in tables[table], (path, table, key)
 
 
 def test_processes_that_start_together_compile_once_outside_the_install(tmp_path):

@@ -53,7 +53,7 @@ class Source:
 
     def ranges(self) -> range:
         """The first trace of each range. A range owns the gathers that begin within it."""
-        # Two pieces' worth halves the share of the time that a range's fixed steps take.
+        # In shorter ranges, the fixed steps of picking would take a quarter of the time.
         step = min(max(2 * PIECE_BYTES // (4 * self.layout.samples + 240), 1), _MOST_RANGE_TRACES)
         return range(0, self.layout.traces, step)
 

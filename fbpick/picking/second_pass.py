@@ -24,6 +24,7 @@ from fbpick.traces.batch import Batch
 # What the first pass found in stretches of the trace that the second does not read.
 _KEPT_FLAGS = Flag.CLIPPED | Flag.SPIKE | Flag.HUM | Flag.DC_OFFSET | Flag.CROSSTALK
 _NEIGHBOURS = 4
+_LOBES = ("trough_ms", "peak_ms")
 # How many quarter periods a phase follows the onset of a sinusoid, by the sign of its first lobe.
 _QUARTERS = {
     ("peak", "positive"): 1,
@@ -56,12 +57,15 @@ def pick_again(batch: Batch, first: Picks, prior: Prior, settings: Settings) -> 
     graded = graded._replace(flags=graded.flags | flag_where(Flag.CONTRADICTED, is_contradicted))
     is_wanted = is_sharp & ((first._status != Status.GOOD) | is_contradicted)
     graded = _agreed(graded, prior, is_sharp & (first._status != Status.INTERPOLATED), settings)
-    is_steadied = is_sharp & ~is_wanted & _is_faint(graded, settings)
-    graded = graded.but(is_steadied, _averaged(graded, prior))
-    picks = rounded_picks(checked_against_physics(recording, graded, settings), first.extra)
+    picks = rounded_picks(graded, first.extra)
     # A station's components are picked together.
-    if is_wanted.any() and leaders(batch, settings.config.input.components) is None:
-        picks = revised(recording, picks, prior, is_wanted, settings)
+    if leaders(batch, settings.config.input.components) is None:
+        is_steadied = is_sharp & ~is_wanted & _is_faint(graded, settings)
+        steadied = graded.but(is_steadied, _averaged(graded, prior))
+        extra = first.extra | _moved_lobes(first.extra, steadied.time_ms - graded.time_ms)
+        picks = rounded_picks(checked_against_physics(recording, steadied, settings), extra)
+        if is_wanted.any():
+            picks = revised(recording, picks, prior, is_wanted, settings)
     return replace(picks, _flags=gravest_only(picks._flags))._chosen(place)
 
 
@@ -104,6 +108,13 @@ def _averaged(graded: Graded, prior: Prior) -> Graded:
         time_ms=prior.time_ms + own * (graded.time_ms - prior.time_ms),
         uncertainty_ms=graded.uncertainty_ms * np.sqrt(own),
     )
+
+
+def _moved_lobes(columns: dict[str, np.ndarray], shift_ms: np.ndarray) -> dict[str, np.ndarray]:
+    """Those of the columns that are a pick's peak and trough, which move with it."""
+    shift_ms = np.nan_to_num(shift_ms)
+    names = (name for name in _LOBES if name in columns)
+    return {name: (columns[name] + shift_ms).round(TIME_DECIMALS) for name in names}
 
 
 def _around(values: np.ndarray, lines: np.ndarray) -> np.ndarray:
@@ -153,8 +164,8 @@ def revised(
     if not settings.has_confidence:
         graded = graded._replace(confidence=unknown)
     extra = dict(first.extra)
-    for name in ("trough_ms", "peak_ms") if settings.config.output.extrema else ():
-        lobe_ms = getattr(arrivals, name).round(TIME_DECIMALS)
+    lobes = {name: getattr(arrivals, name) for name in extra if name in _LOBES}
+    for name, lobe_ms in _moved_lobes(lobes, measured.time_ms - again.time_ms).items():
         extra[name] = np.where(is_measured, lobe_ms, np.where(is_filled, np.nan, extra[name]))
     return rounded_picks(checked_against_physics(recording, graded, settings), extra)
 

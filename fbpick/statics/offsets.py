@@ -124,15 +124,16 @@ def choose_refractors(
 
 
 def _for_curve(picks: Observations, spacing_m: float) -> np.ndarray:
-    """The good picks, and the doubtful ones among them, whose errors the curve's medians resist.
+    """The good picks, and the doubtful ones nearer than the median good offset.
 
     Doubt clusters by place as well as by offset. Good picks alone would come from other ground at
-    each offset, and the steps that this makes in the curve would pass for refractors.
+    each offset, and the steps that this makes in the curve would pass for refractors. Farther out,
+    too many doubtful picks are wrong for the curve's medians to resist, as they are at the source.
     """
     offset_m = picks.rays.offset_m
     is_beside_source = offset_m <= spacing_m / 4
-    is_among_good = ~is_beside_source & (offset_m < np.median(offset_m[picks.is_good]))
-    return picks.is_good | is_among_good
+    is_near = ~is_beside_source & (offset_m < np.median(offset_m[picks.is_good]))
+    return picks.is_good | is_near
 
 
 def _first_guess_m_s(picks: Observations, spacing_m: float) -> float:

@@ -43,11 +43,11 @@ def open_table(
     config = updated(recorded, dict(changes or {}))
     if keeps_output:
         config = replace(config, output=recorded.output)
-    return replace(
-        _without_foreign_confidence(open_picks(path, config)),
-        lobe=lobe_of(recorded.value),
-        evidence=Evidence.read(recorded_run(path)),
-    )
+    run = recorded_run(path)
+    table = open_picks(path, config)
+    if "model_digest" not in run:  # runs that name their weights wrote the column themselves
+        table = _without_foreign_confidence(table)
+    return replace(table, lobe=lobe_of(recorded.value), evidence=Evidence.read(run))
 
 
 def _without_foreign_confidence(table: PickTable) -> PickTable:

@@ -1,6 +1,7 @@
 """Reads picks from text, Parquet, `.sgt` or trace headers, as one kind of stream."""
 
 import re
+from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
@@ -64,13 +65,14 @@ class PickTable:
         return set(names) <= set(self.names)
 
     def opens_with_shares(self, name: str) -> bool:
-        """Whether a column's first rows are empty or numbers from 0 to 1."""
+        """Whether a column holds only numbers from 0 to 1, in the first block that fills it."""
         try:
             with closing(self.blocks([name])) as blocks:
-                values = np.array(next(blocks)[name])
+                columns = (np.array(block[name]) for block in blocks)
+                values = next((each for each in columns if np.isfinite(each).any()), np.empty(0))
         except InputError:
             # A fault of the other columns is the table's own, and is raised here.
-            next(self.without(name).blocks([]))
+            deque(self.without(name).blocks([]), maxlen=0)
             return False
         return not np.any((values < 0) | (values > 1))
 

@@ -23,13 +23,15 @@ HEADER_COLUMNS = (
     *HOLE_COLUMNS,
     "descaling",
 )
-PIECE_BYTES = 32 << 20
+PIECE_BYTES = 32 << 20  # of one gather at a time
+# A piece is the traces that are in memory together. It has room for a range and the gather that ends it.
+_PARTS_IN_A_PIECE = 3
 # Kernels load this many words at once, so shorter rows are padded.
 SHORTEST_ROW = 16
 
 
 def piece_traces(samples: int) -> int:
-    """The most traces of one gather that are in memory together."""
+    """A gather of more traces than this is cut into parts. A piece holds a few such parts."""
     return min(max(PIECE_BYTES // (4 * samples), 16), 8192)
 
 
@@ -146,8 +148,7 @@ class Batch:
         edges = np.sort(np.concatenate(cuts))
         chosen = [0]
         while chosen[-1] < len(edges) - 1:
-            # A range of the usual size, with the gather that ends it, is then one piece.
-            reach = edges[chosen[-1]] + 3 * most
+            reach = edges[chosen[-1]] + _PARTS_IN_A_PIECE * most
             chosen.append(int(np.searchsorted(edges, reach, side="right")) - 1)
         for first, last in pairwise(chosen):
             yield slice(int(edges[first]), int(edges[last])), edges[first : last + 1] - edges[first]

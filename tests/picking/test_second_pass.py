@@ -95,3 +95,31 @@ def test_faint_good_picks_are_averaged_with_the_prior_and_clear_ones_are_not():
     assert (again.uncertainty_ms[is_faint] < first.uncertainty_ms[is_faint]).all()
     before, after = (np.std((each.time_ms - TRUE_MS)[is_faint]) for each in (first, again))
     assert after < 0.8 * before
+
+
+def test_the_peak_moves_with_an_averaged_pick():
+    def make_faint(picks):
+        picks.snr_db[:] = 8
+        picks._status[70] = Status.DOUBTFUL
+
+    settings = {"pick.phase": "peak", "output.extrema": True}
+    first, again = passes(record(noise=0.3), TRUE_MS + 7, change=make_faint, **settings)
+    assert np.mean(again.time_ms != first.time_ms) > 0.5
+    np.testing.assert_allclose(
+        again.extra["peak_ms"][again.status != "interpolated"],
+        again.time_ms[again.status != "interpolated"],
+        atol=0.002,
+    )
+
+
+def test_a_stations_components_keep_one_time():
+    traces = np.repeat(record(), 3, axis=0)
+    kind = np.tile([12, 13, 14], COUNT)
+    batch = Batch.of(fbpick.Gather(traces, 1.0, offset=np.repeat(OFFSET_M, 3), kind=kind))
+    settings = calibrate(lambda: [batch], Settings(fbpick.Config()))
+    first = pick_batch(batch, settings).picks
+    first.snr_db[:] = 8
+    prior_ms = first.time_ms + np.random.default_rng(0).normal(0, 1, len(batch))
+    again = pick_again(batch, first, Prior(prior_ms, np.ones(len(batch))), settings)
+    assert np.mean(again.status == "good") > 0.5
+    np.testing.assert_array_equal(again.time_ms, first.time_ms)

@@ -142,3 +142,11 @@ def test_a_persons_own_column_of_that_name_is_passed_over(cell, is_kept):
     assert np.isfinite(fbpick.read_picks("mine.csv").columns["confidence"]).all() == is_kept
     done = command("report", "mine.csv", "-o", "report.html")
     assert ("passed over" not in done.stderr) == is_kept
+
+
+@pytest.mark.parametrize("cell", ["low", "80"])
+def test_such_a_column_may_be_empty_at_first(cell, monkeypatch):
+    monkeypatch.setattr("fbpick.io.text.text_table._BLOCK_CHARACTERS", 100)
+    rows = "".join(f"{trace},{20 + trace},\n" for trace in range(300))
+    Path("mine.csv").write_text(f"trace,time_ms,confidence\n{rows}300,7,{cell}\n")
+    assert np.isnan(fbpick.read_picks("mine.csv").columns["confidence"]).all()

@@ -43,7 +43,7 @@ class FirstPass(Output):
         self.changed_bytes = output.changed_bytes
 
     def append(self, journal: Journal, payload: bytes) -> None:
-        # SciPy loads slowly. Here the workers go on meanwhile, as they could not before the fit.
+        # The fit needs SciPy, which loads slowly. Load it now, while the workers are busy.
         import_module("fbpick.traveltime.fit")
         journal.write(len(payload).to_bytes(_SIZE_BYTES, "little") + payload)
 

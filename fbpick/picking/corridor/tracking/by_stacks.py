@@ -12,7 +12,8 @@ from fbpick.picking.network.views import network_lines
 from fbpick.picking.receiver_lines import equal_groups
 from fbpick.picking.settings import Settings
 
-# The network needs about this many stacks to follow an event, so on a short line they overlap.
+# The network needs about this many stacks to follow an event, so on a short line they are taken
+# at shorter steps, and share traces.
 _FEWEST_ON_A_LINE = 16
 # Stacks along one curve show the arrival farther out, and so give a better curve to stack along.
 _REFITS = 2
@@ -27,8 +28,8 @@ def track_by_stacks(
 ) -> Tracked:
     """Carry each gather's curve farther out on a sample of stacks, and then track stacks along it.
 
-    A gather gets no times if its stacks are no clearer than its traces, as when statics are large
-    or stations far apart.
+    A gather gets no times if either sample of stacks is no clearer than that of its traces, as when
+    stations are far apart.
     """
     count = settings.parameters.selection.sampled_traces
     curve_ms = np.where(is_faint, look.tracked.time_ms, np.nan)

@@ -2,7 +2,8 @@
 
 The network first looks only near the survey's trend, if there is one, and at whole records where
 it finds nothing there. It sees every trace of a small gather, and a sample of a large one. If the
-sample is faint, it then sees stacks of neighbours; if it is rough, or stacks do not help, every trace.
+sample is faint, it then sees stacks of neighbours. It sees every trace if stacks do not help, or if
+the sample is clear but strays from the curve.
 """
 
 from dataclasses import replace
