@@ -27,6 +27,7 @@ _ANOTHER = 1.1  # the least ratio of velocities at which a refractor is not one 
 _DEPTHS_AWAY = 2.0
 _SLOWEST_HOLES = 0.1  # the share of them that is taken to lie nearly all in the weathering
 _NEAREST_PICKS = 20
+_MUCH_DOUBT = 0.1  # a share of the near picks; leaving out fewer hardly moves a median
 
 
 class NeedsVelocityError(CannotFitError):
@@ -133,6 +134,8 @@ def _for_curve(picks: Observations, spacing_m: float) -> np.ndarray:
     offset_m = picks.rays.offset_m
     is_beside_source = offset_m <= spacing_m / 4
     is_near = ~is_beside_source & (offset_m < np.median(offset_m[picks.is_good]))
+    if np.sum(is_near & ~picks.is_good) < _MUCH_DOUBT * is_near.sum():
+        return picks.is_good
     return picks.is_good | is_near
 
 

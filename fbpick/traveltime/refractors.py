@@ -18,6 +18,8 @@ _MOST_SEGMENTS = 5
 # A further refractor must cut the misfit to this share, and be this much faster.
 _BETTER_FIT = 0.4
 _FASTER = 1.15
+# Bins hold one offset if they are nearer than this share of it, and of the mean step between bins.
+_SAME_OFFSET = 0.05
 
 
 class Curve(NamedTuple):
@@ -66,6 +68,12 @@ def binned_curve(offset: np.ndarray, time_ms: np.ndarray) -> Curve:
     count = min(len(offset) // _PICKS_PER_BIN, _MOST_BINS)
     edges = np.quantile(offset, np.linspace(0, 1, count + 1)[1:-1] ** 1.7)
     bins = np.searchsorted(edges, offset, side="right")
+    # On a regular spread, several bins can hold one offset. The slope between them is only noise.
+    middles = group_medians(bins, offset, count, 1)
+    step = middles - np.fmax.accumulate(np.append(np.nan, middles[:-1]))
+    mean_step = (np.nanmax(middles) - np.nanmin(middles)) / count
+    is_repeat = step < _SAME_OFFSET * np.minimum(middles, mean_step)
+    bins = (np.cumsum(~is_repeat) - 1)[bins]
     middles = group_medians(bins, offset, count, 3)
     medians_ms = group_medians(bins, time_ms[kept], count, 3)
     is_filled = np.isfinite(middles)

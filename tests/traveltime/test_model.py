@@ -7,6 +7,7 @@ from benchmarks.near_surface import Ground, shoot
 from fbpick.traveltime import sample as sampling
 from fbpick.traveltime.fit import CannotFitError, fit_model
 from fbpick.traveltime.rays import Frame, Rays, rays_of
+from fbpick.traveltime.refractors import binned_curve
 from fbpick.traveltime.sample import Observations, Sampler
 from fbpick.traveltime.slowness import Grid, path_lengths, path_times
 
@@ -160,3 +161,12 @@ def test_the_fit_is_the_same_in_blocks_and_on_any_count_of_threads(monkeypatch):
     one_ms, three_ms = (fit_model(picks, count).predict(picks.rays)[0] for count in (1, 3))
     np.testing.assert_array_equal(one_ms, three_ms)
     np.testing.assert_allclose(one_ms, whole_ms, atol=0.1)
+
+
+@pytest.mark.parametrize("nearest_m", [4, 2000])
+def test_a_regular_spread_has_one_bin_for_each_near_offset(nearest_m):
+    random = np.random.default_rng(0)
+    offset_m = np.repeat(nearest_m + 4.0 * np.arange(60), 80) + random.normal(0, 0.03, 4800)
+    curve = binned_curve(offset_m, offset_m / 2 + random.normal(0, 1, 4800))
+    assert np.diff(curve.offset).min() > 1
+    assert len(curve.offset) > 35
