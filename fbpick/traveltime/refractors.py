@@ -18,8 +18,9 @@ _MOST_SEGMENTS = 5
 # A further refractor must cut the misfit to this share, and be this much faster.
 _BETTER_FIT = 0.4
 _FASTER = 1.15
-# Bins hold one offset if they are nearer than this share of it, and of the mean step between bins.
-_SAME_OFFSET = 0.05
+# Bins hold one offset if they are nearer than these shares of it, and of the mean step between bins.
+_SAME_OFFSET = 0.03
+_SAME_STEP = 0.25
 
 
 class Curve(NamedTuple):
@@ -72,7 +73,7 @@ def binned_curve(offset: np.ndarray, time_ms: np.ndarray) -> Curve:
     middles = group_medians(bins, offset, count, 1)
     step = middles - np.fmax.accumulate(np.append(np.nan, middles[:-1]))
     mean_step = (np.nanmax(middles) - np.nanmin(middles)) / count
-    is_repeat = step < _SAME_OFFSET * np.minimum(middles, mean_step)
+    is_repeat = step < np.minimum(_SAME_OFFSET * middles, _SAME_STEP * mean_step)
     bins = (np.cumsum(~is_repeat) - 1)[bins]
     middles = group_medians(bins, offset, count, 3)
     medians_ms = group_medians(bins, time_ms[kept], count, 3)
