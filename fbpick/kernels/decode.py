@@ -8,6 +8,7 @@ from fbpick.kernels.simd import (
     Lanes,
     bits_of,
     from_bits,
+    gather_words,
     larger,
     load,
     prefetch,
@@ -20,8 +21,6 @@ from fbpick.kernels.simd import (
 
 # Words, the column of the first sample, the sample count, is IBM, is byte-swapped.
 Raw = tuple[np.ndarray, int, int, bool, bool]
-
-_BLOCK_SAMPLES = 32
 
 
 @helper
@@ -59,31 +58,18 @@ def decode_traces(raw: Raw, out: np.ndarray) -> None:
 
 @leaf
 def _decode_blocks(
-    raw: Raw,
-    traces: np.ndarray,
-    starts: np.ndarray,
-    index: int,
-    scratch: np.ndarray,
-    tile: np.ndarray,
+    raw: Raw, traces: np.ndarray, starts: np.ndarray, index: int, tile: np.ndarray
 ) -> None:
-    """`decode_tile` where all is live: a block at a time, while the next tile is being fetched."""
+    """`decode_tile` where all is live: 16 samples at a time, while the next tile is being fetched."""
     words, first_word, _, is_ibm, is_swapped = raw
-    block = min(len(tile) // LANES * LANES, _BLOCK_SAMPLES)
     following = min(index + 1, len(traces) - 1)
-    for sample in range(0, len(tile), block):
-        at = min(sample, len(tile) - block)
-        for lane in range(LANES):
-            trace = traces[index, lane]
-            first = first_word + starts[index, lane] + at
-            next_trace = traces[following, lane]
-            next_first = first_word + starts[following, lane] + at
-            for column in range(0, block, LANES):
-                prefetch(words, next_trace, next_first + column)
-                values = _decode_lanes(load(words, trace, first + column), is_ibm, is_swapped)
-                store(scratch, lane, column, values)
-        for column in range(0, block, 8):
-            transpose_block(scratch, 0, column, tile, at + column, 0)
-            transpose_block(scratch, 8, column, tile, at + column, 8)
+    for sample in range(0, len(tile), LANES):
+        at = min(sample, len(tile) - LANES)
+        gather_words(words, traces[index], starts[index], first_word + at, tile, at)
+        for row in range(LANES):
+            prefetch(words, traces[following, row], first_word + starts[following, row] + at)
+            bits = bits_of(load(tile, at + row, 0))
+            store(tile, at + row, 0, _decode_lanes(bits, is_ibm, is_swapped))
 
 
 @leaf
@@ -107,7 +93,7 @@ def decode_tile(
         trace = traces[index, lane]
         is_inside &= live[trace, 0] <= starts[index, lane] <= live[trace, 1] - length
     if is_inside:
-        _decode_blocks(raw, traces, starts, index, scratch, tile)
+        _decode_blocks(raw, traces, starts, index, tile)
         return
     for lane in range(LANES):
         trace = traces[index, lane]

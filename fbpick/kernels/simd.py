@@ -121,4 +121,17 @@ def transpose_block(
     target[np.ix_(to_row + span, to_column + span)] = source[np.ix_(row + span, column + span)].T
 
 
+def gather_words(
+    words: np.ndarray,
+    traces: np.ndarray,
+    starts: np.ndarray,
+    shift: int,
+    tile: np.ndarray,
+    sample: int,
+) -> None:
+    """Copy the bits of 16 words of each of 16 traces into a float32 tile, from `sample` on."""
+    columns = starts + shift + np.arange(LANES)[:, None]
+    tile[sample : sample + LANES] = words[traces, columns].view(np.float32)
+
+
 register(globals())

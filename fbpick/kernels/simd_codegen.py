@@ -228,17 +228,43 @@ def _emit_transpose(context: Any, builder: Any, signature: Any, values: Any) -> 
         builder.load(_pointer(context, builder, kinds[:3], values[:3], 8, row), align=1)
         for row in range(8)
     ]
-    # Round `size` swaps the off-diagonal blocks of that size; three rounds transpose the whole.
-    for size in (1, 2, 4):
-        upper = _indices([8 + i - size if i & size else i for i in range(8)])
-        lower = _indices([8 + i if i & size else i + size for i in range(8)])
-        for row in (row for row in range(8) if not row & size):
+    for row, vector in enumerate(_transposed(builder, rows)):
+        builder.store(vector, _pointer(context, builder, kinds[3:], values[3:], 8, row), align=1)
+    return context.get_dummy_value()
+
+
+def _emit_gather(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kinds = signature.args
+    traces, starts = (context.make_array(kinds[i])(context, builder, values[i]) for i in (1, 2))
+    shift = context.cast(builder, values[3], kinds[3], types.int64)
+    place_kinds = (kinds[0], types.int64, types.int64)
+    rows = []
+    for lane in range(_COUNT):
+        trace = builder.load(builder.gep(traces.data, [_INT32(lane)]))
+        start = builder.load(builder.gep(starts.data, [_INT32(lane)]))
+        place = (values[0], trace, builder.add(start, shift))
+        words = builder.load(_pointer(context, builder, place_kinds, place, _COUNT), align=1)
+        rows.append(builder.bitcast(words, _vector(types.float32)))
+    target_kinds = (*kinds[4:], types.int64)
+    target = (*values[4:], shift.type(0))
+    for row, vector in enumerate(_transposed(builder, rows)):
+        pointer = _pointer(context, builder, target_kinds, target, _COUNT, row)
+        builder.store(vector, pointer, align=1)
+    return context.get_dummy_value()
+
+
+def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
+    """Eklundh's (1972) transpose: round `size` swaps the off-diagonal blocks of that size."""
+    count = len(rows)
+    rows = list(rows)
+    for size in (size for size in (1, 2, 4, 8) if size < count):
+        upper = _indices([count + i - size if i & size else i for i in range(count)])
+        lower = _indices([count + i if i & size else i + size for i in range(count)])
+        for row in (row for row in range(count) if not row & size):
             pair = rows[row], rows[row + size]
             rows[row] = builder.shuffle_vector(*pair, upper)
             rows[row + size] = builder.shuffle_vector(*pair, lower)
-    for row, vector in enumerate(rows):
-        builder.store(vector, _pointer(context, builder, kinds[3:], values[3:], 8, row), align=1)
-    return context.get_dummy_value()
+    return rows
 
 
 def register(names: dict[str, Any]) -> None:
@@ -297,4 +323,14 @@ def register(names: dict[str, Any]) -> None:
             types.none if _is_matrix(source) and _is_matrix(target) else None
         ),
         _emit_transpose,
+    )
+    indices = types.Array(types.int64, 1, "C")
+    _define(
+        names["gather_words"],
+        lambda words, traces, starts, shift, tile, sample: (
+            types.none
+            if _is_matrix(words) and _is_matrix(tile) and traces == starts == indices
+            else None
+        ),
+        _emit_gather,
     )

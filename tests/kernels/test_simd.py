@@ -30,6 +30,18 @@ def test_compiled_operations_equal_their_numpy_bodies():
     np.testing.assert_allclose(compiled, plain, rtol=1e-5, atol=1e-6)
 
 
+def test_gathered_words_keep_their_bits():
+    random = np.random.default_rng(0)
+    words = random.integers(0, 2**32, (20, 50), np.uint32)
+    places = (random.integers(0, 20, 16), random.integers(0, 30, 16), 4)
+    plain, compiled = np.zeros((2, 19, 16), np.float32)
+    v.gather_words(words, *places, plain, 3)
+    gather = numba.njit(boundscheck=True)(lambda *arguments: v.gather_words(*arguments))
+    gather(words, *places, compiled, 3)
+    assert plain.view(np.uint32)[3:].all()
+    np.testing.assert_array_equal(compiled.view(np.uint32), plain.view(np.uint32))
+
+
 def test_loads_are_bounds_checked_on_request():
     load = numba.njit(boundscheck=True)(lambda array, column: v.total(v.load(array, 0, column)))
     array = np.ones((2, 20), np.float32)
