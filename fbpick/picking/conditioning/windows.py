@@ -1,6 +1,7 @@
 """Cuts filtered, normalised and weighted windows from traces, and reports the damaged ones."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,6 @@ from fbpick.picking.conditioning import tile_filter
 from fbpick.picking.conditioning.butterworth import band_pass, cuts_hz
 from fbpick.picking.conditioning.hum import cancel_hum
 from fbpick.picking.conditioning.recording import Piece, Recording
-from fbpick.picking.parameters import Group
 from fbpick.picking.results import flag_where, has_flag
 from fbpick.picking.settings import Settings, whole_steps
 from fbpick.picks import Flag
@@ -35,16 +35,16 @@ _START_SLACK = 1e-3
 
 
 @dataclass(frozen=True)
-class Windows:
-    """Conditioned stretches of some traces, as tiles. Other arrays have one entry for each trace."""
+class WindowPlan:
+    """Where the windows of some traces lie. Arrays have one entry for each trace, unless by tile."""
 
     traces: np.ndarray  # indices into the batch
-    tiles: np.ndarray
+    starts: np.ndarray  # by tile: the recorded sample at which each window starts
+    step: int  # recorded samples averaged into one
+    length: int  # in such samples
     spans: np.ndarray  # by tile: see `kernels.tiles`
     start_ms: np.ndarray  # the time of each window's first sample
     dt_ms: float  # after decimation
-    ranges: np.ndarray  # from the least to the greatest sample, as recorded
-    flags: np.ndarray  # the damage that was found
 
     def samples_at(self, time_ms: np.ndarray) -> np.ndarray:
         """Times as fractional samples."""
@@ -58,16 +58,6 @@ class Windows:
         """A `[tile, lane]` array as one value for each trace."""
         return by_lane.ravel()[: len(self.traces)]
 
-    def as_traces(self, margin: int = 0) -> np.ndarray:
-        """The samples as `[trace, sample]`, between margins of so many zeros."""
-        traces = np.empty((LANES * len(self.tiles), self.tiles.shape[1] + 2 * margin), np.float32)
-        tiles_to_traces(self.tiles, margin, traces)
-        return traces[: len(self.traces)]
-
-    def usable(self, settings: Settings) -> np.ndarray:
-        """Whether each window is free of the damage that keeps a trace from being picked."""
-        return ~has_flag(self.flags, settings.killing_flags)
-
     def limits(self, earliest_ms: np.ndarray, latest_ms: np.ndarray) -> np.ndarray:
         """The first and last recorded sample within these times, by tile."""
         low = np.fmax(by_lane(self.samples_at(earliest_ms)) - SLACK, self.spans[:, FIRST])
@@ -78,10 +68,23 @@ class Windows:
         return limits
 
 
-def cache_sized_runs(traces: np.ndarray, samples: float) -> list[np.ndarray]:
-    """Runs of traces whose windows, so many samples long, stay in the processor's cache."""
-    run = LANES * max(int(_CACHE_BYTES / (4 * LANES * max(samples, 1))), 1)
-    return [traces[first : first + run] for first in range(0, len(traces), run)]
+@dataclass(frozen=True)
+class Windows(WindowPlan):
+    """Conditioned stretches of some traces, as tiles."""
+
+    tiles: np.ndarray
+    ranges: np.ndarray  # from the least to the greatest sample, as recorded
+    flags: np.ndarray  # the damage that was found
+
+    def as_traces(self, margin: int = 0) -> np.ndarray:
+        """The samples as `[trace, sample]`, between margins of so many zeros."""
+        traces = np.empty((LANES * len(self.tiles), self.tiles.shape[1] + 2 * margin), np.float32)
+        tiles_to_traces(self.tiles, margin, traces)
+        return traces[: len(self.traces)]
+
+    def usable(self, settings: Settings) -> np.ndarray:
+        """Whether each window is free of the damage that keeps a trace from being picked."""
+        return ~has_flag(self.flags, settings.killing_flags)
 
 
 def cut_windows(
@@ -94,13 +97,24 @@ def cut_windows(
     span_ms: tuple[np.ndarray, float] | None = None,
     quiet_ms: np.ndarray | None = None,
 ) -> Windows:
-    """Condition some traces of a piece, averaging each `step` samples into one.
+    """Condition some traces of a piece all at once. See `plan_windows` and `Conditioner`."""
+    plan = plan_windows(recording, traces, step, span_ms)
+    conditioner = Conditioner(recording, piece, plan, settings, quiet_ms)
+    tiles = conditioner.tiles(slice(None))
+    return Windows(**vars(plan), tiles=tiles, ranges=conditioner.ranges, flags=conditioner.flags)
+
+
+def plan_windows(
+    recording: Recording,
+    traces: np.ndarray,
+    step: int = 1,
+    span_ms: tuple[np.ndarray, float] | None = None,
+) -> WindowPlan:
+    """Windows in which each `step` samples are averaged into one.
 
     `span_ms` is a start time for each trace and one length; without it, traces are taken whole.
-    Hum is fitted up to the times in `quiet_ms`, or else over each window's opening.
     """
     batch = recording.batch
-    hum_hz = settings.config.condition.hum_hz
     dt_ms = step * batch.dt_ms
     delay_ms = batch.headers["delay_ms"][traces]
     starts = np.zeros(len(traces), np.int64)
@@ -116,26 +130,67 @@ def cut_windows(
         samples = np.ceil((recording.live[:, edge][traces] - starts) / step)
         spans[:, edge] = by_lane(np.minimum(np.maximum(samples, 0), length))
     spans[:, SHOT] = by_lane(-start_ms / dt_ms)
-    tiles = empty_tiles(len(spans), length)
-    health = np.empty((len(spans), tile_filter.HEALTH_MEASURES, LANES), np.float32)
-    tile_filter.condition_tiles(
-        piece.samples.raw,
-        by_lane(traces - piece.start),
-        by_lane(starts),
-        recording.live[piece.start : piece.stop],
-        spans,
-        _recipe(settings, step, dt_ms),
-        tiles,
-        health,
-    )
-    health = health.transpose(1, 0, 2).reshape(tile_filter.HEALTH_MEASURES, -1)[:, : len(traces)]
-    ranges = health[tile_filter.RANGE]
-    flags = _damage(health)
-    windows = Windows(traces, tiles, spans, start_ms, dt_ms, ranges, flags)
-    if isinstance(hum_hz, str):
-        return windows
-    has_hum = _remove_hum(windows, 1e3 / hum_hz / dt_ms, quiet_ms, settings.parameters.hum)
-    return replace(windows, flags=flags | flag_where(Flag.HUM, has_hum))
+    return WindowPlan(traces, by_lane(starts), step, length, spans, start_ms, dt_ms)
+
+
+class Conditioner:
+    """Conditions a plan's windows, some tiles at a time. Its measures are whole once all are done.
+
+    Hum is fitted up to the times in `quiet_ms`, or else over each window's opening.
+    """
+
+    def __init__(
+        self,
+        recording: Recording,
+        piece: Piece,
+        plan: WindowPlan,
+        settings: Settings,
+        quiet_ms: np.ndarray | None = None,
+    ) -> None:
+        self._plan = plan
+        self._raw = piece.samples.raw
+        self._rows = by_lane(plan.traces - piece.start)
+        self._live = recording.live[piece.start : piece.stop]
+        self._recipe = _recipe(settings, plan.step, plan.dt_ms)
+        self._hum = _hum_fit(plan, quiet_ms, settings)
+        self._health = np.empty((len(plan.spans), tile_filter.HEALTH_MEASURES, LANES), np.float32)
+        self._has_hum = np.zeros((len(plan.spans), LANES), np.float32)
+
+    def cache_sized_runs(self) -> list[slice]:
+        """Runs of tiles that stay in the processor's cache."""
+        run = max(_CACHE_BYTES // (4 * LANES * self._plan.length), 1)
+        return [slice(first, first + run) for first in range(0, len(self._rows), run)]
+
+    def tiles(self, run: slice) -> np.ndarray:
+        """The conditioned samples of a run of tiles."""
+        plan = self._plan
+        rows = self._rows[run]
+        tiles = empty_tiles(len(rows), plan.length)
+        tile_filter.condition_tiles(
+            self._raw,
+            rows,
+            plan.starts[run],
+            self._live,
+            plan.spans[run],
+            self._recipe,
+            tiles,
+            self._health[run],
+        )
+        if hum := self._hum:
+            found = self._has_hum[run]
+            cancel_hum(tiles, hum.quiet[run], hum.waves, hum.fewest_samples, hum.explained, found)
+        return tiles
+
+    @property
+    def ranges(self) -> np.ndarray:
+        """From each window's least to its greatest sample, as recorded."""
+        return self._plan.by_trace(self._health[:, tile_filter.RANGE])
+
+    @property
+    def flags(self) -> np.ndarray:
+        """The damage that was found."""
+        flags = _damage(self._health.transpose(1, 0, 2)) | flag_where(Flag.HUM, self._has_hum > 0)
+        return self._plan.by_trace(flags)
 
 
 def _recipe(settings: Settings, step: int, dt_ms: float) -> tile_filter.Recipe:
@@ -159,22 +214,32 @@ def _recipe(settings: Settings, step: int, dt_ms: float) -> tile_filter.Recipe:
     )
 
 
-def _remove_hum(
-    windows: Windows, cycle: float, quiet_ms: np.ndarray | None, hum: Group
-) -> np.ndarray:
-    """Subtract hum of `cycle` samples from the new tiles; return which traces had it."""
-    if cycle < hum.fewest_samples:
-        return np.zeros(len(windows.traces), bool)
-    quiet = windows.spans[:, : STOP + 1].copy()
-    stop = quiet[:, FIRST] + hum.fit_cycles * cycle
+class _HumFit(NamedTuple):
+    """The arguments of `cancel_hum`."""
+
+    quiet: np.ndarray
+    waves: np.ndarray
+    fewest_samples: float
+    explained: float
+
+
+def _hum_fit(plan: WindowPlan, quiet_ms: np.ndarray | None, settings: Settings) -> _HumFit | None:
+    """None where the survey has no hum, or the windows are sampled too coarsely for it."""
+    hum_hz = settings.config.condition.hum_hz
+    rule = settings.parameters.hum
+    if isinstance(hum_hz, str):
+        return None
+    cycle = 1e3 / hum_hz / plan.dt_ms
+    if cycle < rule.fewest_samples:
+        return None
+    quiet = plan.spans[:, : STOP + 1].copy()
+    stop = quiet[:, FIRST] + rule.fit_cycles * cycle
     if quiet_ms is not None:
-        stop = by_lane(windows.samples_at(quiet_ms))
+        stop = by_lane(plan.samples_at(quiet_ms))
     quiet[:, STOP] = np.minimum(quiet[:, STOP], stop)
-    phase = np.arange(windows.tiles.shape[1]) * (2 * np.pi / cycle)
+    phase = np.arange(plan.length) * (2 * np.pi / cycle)
     waves = np.stack([np.cos(phase), np.sin(phase)], axis=1).astype(np.float32)
-    found = np.empty((len(quiet), LANES), np.float32)
-    cancel_hum(windows.tiles, quiet, waves, hum.fewest_cycles * cycle, hum.explained, found)
-    return windows.by_trace(found) > 0
+    return _HumFit(quiet, waves, rule.fewest_cycles * cycle, rule.explained)
 
 
 def _damage(health: np.ndarray) -> np.ndarray:

@@ -6,12 +6,12 @@ from types import ModuleType
 import numpy as np
 
 from fbpick.kernels.simd import LANES
-from fbpick.picking.conditioning.recording import Recording
-from fbpick.picking.conditioning.windows import Windows, cache_sized_runs, cut_windows
+from fbpick.picking.conditioning.recording import Piece, Recording
+from fbpick.picking.conditioning.windows import Conditioner, WindowPlan, plan_windows
 from fbpick.picking.results import Arrivals, Corridor
 from fbpick.picking.settings import Settings, whole_steps
 from fbpick.picking.timing.attributes import Options
-from fbpick.picking.timing.measures import measure_arrivals
+from fbpick.picking.timing.measures import as_arrivals, lobes_after, snr_at
 
 # These attributes do not depend on the corridor, so a first pick inside it needs no second look.
 _LOCAL_METHODS = ("mer", "er")
@@ -29,10 +29,10 @@ def pick_whole_traces(recording: Recording, settings: Settings) -> Arrivals:
     parts = []
     earliest_ms = _earliest_ms(recording, settings)
     for piece in recording.pieces:
-        for traces in cache_sized_runs(piece.among(is_wanted), recording.batch.samples):
-            windows = cut_windows(recording, piece, traces, settings)
-            limits = windows.limits(earliest_ms[traces], recording.latest_ms[traces])
-            parts.append((traces, _pick_windows(windows, limits, settings)))
+        if len(traces := piece.among(is_wanted)):
+            plan = plan_windows(recording, traces)
+            limits = plan.limits(earliest_ms[traces], recording.latest_ms[traces])
+            parts.append((traces, _pick_windows(recording, piece, plan, limits, settings)))
     return Arrivals.blank(len(is_wanted)).with_traces(parts)
 
 
@@ -60,11 +60,11 @@ def pick_in_corridor(
     if settings.config.corridor.shape != "median":  # whose width is each gather's own
         length_ms = min(length_ms, lead_ms + settings.width_ms + margin_ms)
     for piece in recording.pieces:
-        for traces in cache_sized_runs(piece.among(is_wanted), length_ms / batch.dt_ms):
+        if len(traces := piece.among(is_wanted)):
             span_ms = (earliest_ms[traces] - lead_ms, length_ms)
-            windows = cut_windows(recording, piece, traces, settings, span_ms=span_ms)
-            limits = windows.limits(earliest_ms[traces], latest_ms[traces])
-            parts.append((traces, _pick_windows(windows, limits, settings)))
+            plan = plan_windows(recording, traces, span_ms=span_ms)
+            limits = plan.limits(earliest_ms[traces], latest_ms[traces])
+            parts.append((traces, _pick_windows(recording, piece, plan, limits, settings)))
     return first.with_traces(parts)
 
 
@@ -83,13 +83,28 @@ def _earliest_ms(recording: Recording, settings: Settings) -> np.ndarray:
     return np.fmax(recording.earliest_ms, bound_ms)
 
 
-def _pick_windows(windows: Windows, limits: np.ndarray, settings: Settings) -> Arrivals:
+def _pick_windows(
+    recording: Recording, piece: Piece, plan: WindowPlan, limits: np.ndarray, settings: Settings
+) -> Arrivals:
+    """Condition, pick and measure each run of tiles while it is cached."""
     pick = settings.config.pick
-    window = whole_steps(settings.window_ms, windows.dt_ms)
-    long_window = whole_steps(float(pick.long_window_ms), windows.dt_ms, window + 1)
+    method = method_module(pick.method)
+    window = whole_steps(settings.window_ms, plan.dt_ms)
+    long_window = whole_steps(float(pick.long_window_ms), plan.dt_ms, window + 1)
     options = Options(
         window, long_window, pick.amplitude_power, **settings.parameters.akram._asdict()
     )
-    picks = np.empty((len(windows.tiles), LANES), np.float32)
-    method_module(pick.method).pick(windows.tiles, windows.spans, limits, options, picks)
-    return measure_arrivals(windows, windows.by_trace(picks).astype(np.float64), settings)
+    conditioner = Conditioner(recording, piece, plan, settings)
+    parts = []
+    for run in conditioner.cache_sized_runs():
+        tiles = conditioner.tiles(run)
+        by_tile = np.empty((len(tiles), LANES), np.float32)
+        method.pick(tiles, plan.spans[run], limits[run], options, by_tile)
+        picks = by_tile.ravel().astype(np.float64)
+        snr_db = snr_at(tiles, plan.spans[run], picks, plan.dt_ms, settings)
+        parts.append((picks, snr_db, lobes_after(tiles, picks, snr_db, plan.dt_ms, settings)))
+    picks, snr_db, lobes = (
+        np.concatenate(measure, axis=-1)[..., : len(plan.traces)]
+        for measure in zip(*parts, strict=True)
+    )
+    return as_arrivals(plan, picks, snr_db, lobes, conditioner.flags, settings)
