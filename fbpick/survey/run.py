@@ -59,6 +59,11 @@ class RunOptions:
         """A prior implies one."""
         return self.passes == 2 or bool(self.prior)
 
+    @property
+    def cores(self) -> int:
+        """How many the run may use on this machine."""
+        return self.threads or available_threads()
+
 
 def run_survey(
     path: Path, output_path: Path | None, config: Config, options: RunOptions
@@ -140,7 +145,7 @@ def _run_locked(
     if progress is None:
         output.check()
     output.survey.log_warnings()
-    progress = progress or _new_progress(output, identity, first_progress, guide)
+    progress = progress or _new_progress(output, identity, first_progress, guide, options)
     marks = guide.marks_of(output.survey) if guide else {}
     config = load_config(overrides=progress.config)
     resumed_traces = progress.traces
@@ -150,7 +155,9 @@ def _run_locked(
     if not is_delivered:
         journal.start(progress)
         if first and not progress.is_complete:
-            first.journal.start(first_progress or _new_progress(output, identity, progress, guide))
+            first.journal.start(
+                first_progress or _new_progress(output, identity, progress, guide, options)
+            )
             _pick_twice(output, journal, first, config, marks, options)
         elif not progress.is_complete:
             _pick_ranges(output, journal, config, marks, options)
@@ -203,14 +210,16 @@ def _new_progress(
     identity: dict[str, str],
     other: Progress | None,
     guide: Guidance | None,
+    options: RunOptions,
 ) -> Progress:
     """The start of a pass, with the settings of the `other` pass if that has any."""
     if other:
         progress = Progress(identity, other.config, evidence=other.evidence)
     else:
-        resolved, evidence = (
-            guide.examine(output.survey) if guide else output.survey.examine(output.config)
-        )
+        if guide:
+            resolved, evidence = guide.examine(output.survey)
+        else:
+            resolved, evidence = output.survey.examine(output.config, options.cores)
         if has_taken_polarity(output.config):
             output.survey.warn_of_other_polarity(resolved)
         progress = Progress(identity, as_tables(resolved), evidence=evidence._asdict())
@@ -237,7 +246,7 @@ def _pick_twice(
 
     if not first.journal.progress.is_complete:
         _pick_ranges(first, first.journal, config, marks, half(0))
-    model, note = first.fit(config, options.threads or available_threads())
+    model, note = first.fit(config, options.cores)
     if note:
         logger.warning("%s: %s.", output.survey.path, note)
     journal.progress.notes["second_pass"] = note
@@ -265,11 +274,10 @@ def _pick_ranges(
         if not done:
             output.begin(journal)
         report(journal.progress.traces, survey.traces)
-        threads = options.threads or available_threads()
         results = (
             on_cluster(left, options.client)
             if options.client
-            else on_cores(left, count, threads, options.may_fork)
+            else on_cores(left, count, options.cores, options.may_fork)
         )
         with closing(results):
             for result in results:

@@ -117,7 +117,7 @@ class Survey:
         """The config with each `auto` settled. An input setting on which files differ stays."""
         return self.examine(config)[0]
 
-    def examine(self, config: Config) -> tuple[Config, Evidence]:
+    def examine(self, config: Config, threads: int = 1) -> tuple[Config, Evidence]:
         """The resolved config, and what calibration saw on the way to it."""
         from fbpick.picking.calibration.resolve import examine
         from fbpick.picking.settings import Settings
@@ -135,7 +135,7 @@ class Survey:
             settings = settings.or_else({"pick.wavelet": "zero-phase"})
         if self.traces < _FEWEST_TRACES_FOR_A_TREND:
             settings = settings.or_else({"corridor.trend": "none"})
-        found = examine(self.sample, settings)
+        found = examine(self.sample, settings, threads)
         evidence = Evidence.of(found.wavelet.time_ms, found.wavelet.amplitude, found.close_calls)
         return found.settings.config, evidence
 

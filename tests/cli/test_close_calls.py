@@ -26,8 +26,8 @@ def calls(monkeypatch):
     """Calibration gives a known wavelet, and the close calls in this list."""
     usual, calls = resolve.examine, list(CALLS)
 
-    def examine(sample, settings):
-        found = usual(sample, settings)
+    def examine(*arguments):
+        found = usual(*arguments)
         wavelet = found.wavelet._replace(time_ms=TIME_MS, amplitude=AMPLITUDE)
         return found._replace(wavelet=wavelet, close_calls=tuple(calls))
 

@@ -26,9 +26,14 @@ from tests.picking.gathers import (
 both_signs = pytest.mark.parametrize(("sign", "polarity"), [(1, "positive"), (-1, "negative")])
 
 
-def examined(traces):
+def examined(traces, threads=1):
     batch = Batch.of(fbpick.Gather(traces, 1.0, offset=OFFSET_M.round()), 1.0)
-    return examine(lambda: [batch], Settings(fbpick.load_config()))
+    return examine(lambda: [batch], Settings(fbpick.load_config()), threads)
+
+
+def test_periods_that_are_tried_side_by_side_give_the_same_settings():
+    traces = correlated() + noise(0.05)
+    assert examined(traces, threads=3).settings == examined(traces).settings
 
 
 @both_signs

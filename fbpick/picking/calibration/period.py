@@ -4,6 +4,8 @@ At each trial period the network says how sure it is of an arrival, and how much
 that arrival's period is. The surest answer starts an iteration that settles the period.
 """
 
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -85,11 +87,15 @@ def trial_periods_ms(batch: Batch) -> list[float]:
     return [period * batch.dt_ms for period in periods]
 
 
-def find_period(few: list[Batch], batches: list[Batch], settings: Settings) -> Sighting:
+def find_period(
+    few: list[Batch], batches: list[Batch], settings: Settings, threads: int = 1
+) -> Sighting:
     """Try every scale on a few of the traces, and settle the best on all. A given period is kept."""
     if settings.config.pick.period_ms != "auto":
         return sight(batches, settings, settings.period_ms)._replace(period_ms=settings.period_ms)
-    sightings = [sight(few, settings, trial_ms) for trial_ms in trial_periods_ms(few[0])]
+    with ThreadPoolExecutor(threads) as pool:
+        each = pool.map if threads > 1 else map
+        sightings = list(each(partial(sight, few, settings), trial_periods_ms(few[0])))
     rule = settings.parameters.period
     period_ms = rule.shortening * _first_arrival(sightings, rule).period_ms
     dt_ms = batches[0].dt_ms

@@ -57,7 +57,7 @@ def calibrate(sample: Sample, settings: Settings) -> Settings:
     return examine(sample, settings).settings
 
 
-def examine(sample: Sample, settings: Settings) -> Calibration:
+def examine(sample: Sample, settings: Settings, threads: int = 1) -> Calibration:
     """Resolve the settings, and keep the evidence for them.
 
     Parameters
@@ -67,6 +67,8 @@ def examine(sample: Sample, settings: Settings) -> Calibration:
         where the config leaves nothing to estimate.
     settings
         The user's. Only keys that are `auto` are changed.
+    threads
+        How many periods may be tried at once. The result does not depend on it.
     """
     pick = settings.config.pick
     no_wavelet = StackedWavelet(np.empty(0), np.empty(0))
@@ -80,7 +82,7 @@ def examine(sample: Sample, settings: Settings) -> Calibration:
     if settings.config.condition.hum_hz == "auto":
         settings = settings.but({"condition.hum_hz": _hum_hz(gathers, settings) or "none"})
     batches = thinned(gathers, _MOST_TRACES)
-    sighting = find_period(thinned(gathers, _FEW_TRACES), batches, settings)
+    sighting = find_period(thinned(gathers, _FEW_TRACES), batches, settings, threads)
     if not (settings.is_coherent or settings.is_tracked):
         # The published procedures time whatever lobe comes first.
         settings = settings.or_else({"pick.polarity": "mixed", "pick.wavelet": "causal"})
