@@ -24,6 +24,11 @@ def line_bounds(batch: Batch, lines: Group) -> np.ndarray:
     return np.flatnonzero(begins)
 
 
+def bounds_among(traces: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """The bounds of lines or gathers as places among some traces in rising order; none is empty."""
+    return np.unique(np.searchsorted(traces, bounds))
+
+
 def equal_groups(lines: np.ndarray, size: int | np.ndarray) -> np.ndarray:
     """Bounds that cut each line into equal groups of about `size` traces."""
     sizes = np.diff(lines)

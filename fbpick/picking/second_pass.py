@@ -57,9 +57,10 @@ def pick_again(batch: Batch, first: Picks, prior: Prior, settings: Settings) -> 
     graded = graded._replace(flags=graded.flags | flag_where(Flag.CONTRADICTED, is_contradicted))
     is_wanted = is_sharp & ((first._status != Status.GOOD) | is_contradicted)
     graded = _agreed(graded, prior, is_sharp & (first._status != Status.INTERPOLATED), settings)
-    picks = rounded_picks(graded, first.extra)
-    # A station's components are picked together.
-    if leaders(batch, settings.config.input.components) is None:
+    if leaders(batch, settings.config.input.components) is not None:
+        # A station's components share one pick, so none is moved alone.
+        picks = rounded_picks(graded, first.extra)
+    else:
         is_steadied = is_sharp & ~is_wanted & _is_faint(graded, settings)
         steadied = graded.but(is_steadied, _averaged(graded, prior))
         extra = first.extra | _moved_lobes(first.extra, steadied.time_ms - graded.time_ms)

@@ -27,6 +27,7 @@ _ANOTHER = 1.1  # the least ratio of velocities at which a refractor is not one 
 _DEPTHS_AWAY = 2.0
 _SLOWEST_HOLES = 0.1  # the share of them that is taken to lie nearly all in the weathering
 _NEAREST_PICKS = 20
+BESIDE_SOURCE = 0.25  # receiver spacings; a nearer offset is too inexact to give a velocity
 _MUCH_DOUBT = 0.1  # a share of the near picks; leaving out fewer hardly moves a median
 
 
@@ -80,8 +81,8 @@ def choose_refractors(
     if 2 * is_used.sum() < is_kept.sum():
         is_used = is_kept
     offset_m = picks.rays.offset_m[is_used]
-    good = Arrivals(*(column[is_used] for column in arrivals))
-    time_ms, spread_ms = _without_station_delays(offset_m, good)
+    kept = Arrivals(*(column[is_used] for column in arrivals))
+    time_ms, spread_ms = _without_station_delays(offset_m, kept)
     curve = _past_direct_wave(binned_curve(offset_m, time_ms), guess_m_s)
     found = _refractors(curve, layers, guess_m_s, spacing_m)
     if offsets_m:
@@ -132,7 +133,7 @@ def _for_curve(picks: Observations, spacing_m: float) -> np.ndarray:
     too many doubtful picks are wrong for the curve's medians to resist, as they are at the source.
     """
     offset_m = picks.rays.offset_m
-    is_beside_source = offset_m <= spacing_m / 4
+    is_beside_source = offset_m <= BESIDE_SOURCE * spacing_m
     is_near = ~is_beside_source & (offset_m < np.median(offset_m[picks.is_good]))
     if np.sum(is_near & ~picks.is_good) < _MUCH_DOUBT * is_near.sum():
         return picks.is_good
@@ -147,7 +148,7 @@ def _first_guess_m_s(picks: Observations, spacing_m: float) -> float:
         return float(
             np.quantile(1e3 * rays.depth_m[is_hole] / rays.uphole_ms[is_hole], _SLOWEST_HOLES)
         )
-    usable = np.flatnonzero((rays.offset_m > spacing_m / 4) & (picks.time_ms > 0))
+    usable = np.flatnonzero((rays.offset_m > BESIDE_SOURCE * spacing_m) & (picks.time_ms > 0))
     if not len(usable):
         raise NeedsVelocityError
     near = usable[np.argsort(rays.offset_m[usable])[:_NEAREST_PICKS]]

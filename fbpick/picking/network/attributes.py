@@ -16,7 +16,7 @@ Each is scaled to about unit size. The shipped weights were trained on exactly t
 import numpy as np
 from numba import prange
 
-from fbpick.kernels.energy import cumulative_energy, energy_between
+from fbpick.kernels.energy import cumulative_energy, energy_between, opening_power
 from fbpick.kernels.jit import helper, kernel, leaf, signed
 from fbpick.kernels.simd import (
     LANES,
@@ -100,15 +100,6 @@ def _asinh(values: Lanes) -> Lanes:
 
 
 @helper
-def _opening_energy(sums: np.ndarray, first: np.ndarray, samples: int) -> Lanes:
-    """Mean energy of the first recorded samples, which stands in for the noise before them."""
-    energy = np.empty((1, LANES), np.float32)
-    for lane in range(LANES):
-        energy[0, lane] = sums[min(int(first[lane]) + samples, len(sums) - 1), lane] / samples
-    return load(energy, 0, 0)
-
-
-@helper
 def _tile_attributes(
     tile: np.ndarray, spans: np.ndarray, period: int, low_cut: np.ndarray, out: np.ndarray
 ) -> None:
@@ -123,8 +114,9 @@ def _tile_attributes(
     sums = cumulative_energy(tile, first)
     high_sums = cumulative_energy(high, first)
     quarter = period // 4
-    opening = _opening_energy(sums, spans[FIRST], quarter)
-    high_opening = _opening_energy(high_sums, spans[FIRST], quarter)
+    # The first recorded samples stand in for the noise before them.
+    opening = opening_power(sums, spans[FIRST], quarter)
+    high_opening = opening_power(high_sums, spans[FIRST], quarter)
     for sample in range(len(tile)):
         row = sample // SAMPLES_PER_POSITION * INPUTS + sample % SAMPLES_PER_POSITION
         is_live = (first <= sample) & (stop > sample)

@@ -14,7 +14,7 @@ import numpy as np
 
 from fbpick.statics.earth import LEAST_CONTRAST, Earth
 from fbpick.statics.fitting.network import Network, Paths, Solution
-from fbpick.statics.offsets import NeedsVelocityError
+from fbpick.statics.offsets import BESIDE_SOURCE, NeedsVelocityError
 from fbpick.traveltime.kriging import krige
 from fbpick.traveltime.rays import station_keys
 from fbpick.traveltime.sample import joined
@@ -137,7 +137,7 @@ def _from_direct_arrivals(network: Network, solution: Solution, error_ms: float)
     distance_m = network.direct_distances_m(solution, paths)
     time_ms = picks.time_ms - solution.shift_ms[paths.shot]
     is_usable = np.isfinite(distance_m) & (time_ms > 2 * error_ms)
-    is_usable &= paths.offset_m > network.spacing_m / 4
+    is_usable &= paths.offset_m > BESIDE_SOURCE * network.spacing_m
     ahead_ms = network.head_times_ms(solution, paths).min(axis=1) - picks.time_ms
     is_direct = is_usable & (ahead_ms > _AHEAD * error_ms)
     if is_direct.sum() < _FEWEST_DIRECT:

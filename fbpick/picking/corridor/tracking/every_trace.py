@@ -12,6 +12,7 @@ from fbpick.picking.corridor.tracking.follow import Spreads, Track, follow, smoo
 from fbpick.picking.corridor.tracking.pulses import find_pulses
 from fbpick.picking.corridor.tracking.trace_selection import find_sides, telling_offsets
 from fbpick.picking.network.views import Layout, network_lines
+from fbpick.picking.receiver_lines import bounds_among
 from fbpick.picking.results import Corridor, no_flags
 from fbpick.picking.settings import Settings
 
@@ -59,7 +60,7 @@ def track_every_trace(
     fastest_ms = fastest_times(recording.batch, settings)
     for panel, track in tracked_panels(recording, is_chosen, stretch, settings):
         tracked.note(panel, track, settings)
-        gathers = _gather_bounds(recording, panel.traces)
+        gathers = bounds_among(panel.traces, recording.batch.bounds)
         tracked.pulse_ms[panel.traces] = find_pulses(
             panel, track.time_ms, fastest_ms[panel.traces], gathers, settings
         )
@@ -88,7 +89,7 @@ def panel_layouts(
 ) -> Iterator[tuple[np.ndarray, Layout]]:
     """Divide traces, given in rising order, among panels."""
     lines = network_lines(recording, chosen)
-    gathers = _gather_bounds(recording, chosen)
+    gathers = bounds_among(chosen, recording.batch.bounds)
     most = max(_PANEL_PERIODS // stretch.periods, 1)
     for bounds in panel_bounds(gathers, most):
         traces = chosen[bounds[0] : bounds[-1]]
@@ -101,15 +102,10 @@ def spreads_of(
     recording: Recording, traces: np.ndarray, offset_m: np.ndarray, fastest_ms: np.ndarray
 ) -> Spreads:
     """The geometry of a panel's traces, from columns of the whole batch."""
-    gathers = _gather_bounds(recording, traces)
+    gathers = bounds_among(traces, recording.batch.bounds)
     sides = np.empty((len(gathers) - 1, 3), np.int64)
     find_sides(offset_m[traces], gathers, sides)
     return Spreads(offset_m[traces], fastest_ms[traces], sides)
-
-
-def _gather_bounds(recording: Recording, traces: np.ndarray) -> np.ndarray:
-    """Where each gather begins among some traces in rising order, and then their count."""
-    return np.unique(np.searchsorted(traces, recording.batch.bounds))
 
 
 def panel_bounds(gathers: np.ndarray, most: int) -> Iterator[np.ndarray]:

@@ -7,6 +7,7 @@ import numpy as np
 from fbpick.kernels.numerics import TINY
 from fbpick.kernels.running import running_mean, running_median
 from fbpick.picking.corridor.tracking.event_panel import EventPanel
+from fbpick.picking.receiver_lines import bounds_among
 from fbpick.picking.settings import Settings
 from fbpick.traveltime.concave import fit_traveltimes
 
@@ -62,7 +63,7 @@ def follow(panel: EventPanel, spreads: Spreads, settings: Settings) -> Track:
     sure = np.flatnonzero(within_reach > 0.5)
     is_second = np.zeros(len(time_ms), bool)
     if len(sure):
-        lines = np.unique(np.searchsorted(sure, panel.lines))
+        lines = bounds_among(sure, panel.lines)
         is_second[sure] = _is_behind_a_jump(
             time_ms[sure], probability[sure], spreads.offset_m[sure], lines, settings
         )
