@@ -9,7 +9,15 @@ import numpy as np
 from fbpick.kernels.jit import serial_kernel
 from fbpick.kernels.simd import LANES, splat, total
 from fbpick.picking.network.convolution import LAYER_COMPONENTS, Network
-from fbpick.picking.network.design import DESIGNS, INPUTS, OUTPUTS, STRIDES, Design, layer_shapes
+from fbpick.picking.network.design import (
+    DESIGNS,
+    INPUTS,
+    LIGHT_TIMING,
+    OUTPUTS,
+    STRIDES,
+    Design,
+    layer_shapes,
+)
 from fbpick.picking.network.layers import run_lines
 from fbpick.picking.network.model import SHIPPED, Model, load_model
 from fbpick.picking.network.winograd import COMPONENTS, SPAN
@@ -90,7 +98,7 @@ def main() -> None:
     peak = _PEAK_STEPS * _PEAK_SUMS * LANES / least_seconds(lambda: multiply_add(0.5, _PEAK_STEPS))
     print(f"peak: {peak / 1e9:.0f} thousand million multiply-adds a second")
     model = load_model(SHIPPED)
-    for design in DESIGNS:
+    for design in (*DESIGNS, LIGHT_TIMING):
         done = multiply_adds(design, False) * positions_per_second(never_silent(model), design)
         plain = multiply_adds(design, True)
         equivalent = plain * positions_per_second(model, design)

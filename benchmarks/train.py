@@ -1,7 +1,8 @@
 """Rebuilds the shipped weights from a seed. Every step keeps its result, so a rerun goes on.
 
 Stage one learns from simulation alone. Stage two adds the field surveys: once for each fold, which
-leaves whole surveys out, and once with all. The confidence is fitted on what the folds left out.
+leaves whole surveys out, and once with all. The light network is distilled from that last model.
+The confidence is fitted on what the folds left out.
 """
 
 import argparse
@@ -33,6 +34,7 @@ from fbpick.picking.settings import Settings
 from fbpick.survey.survey import open_survey
 from fbpick.training import stage_one
 from fbpick.training.course import Course, Progress
+from fbpick.training.distillation import distil
 from fbpick.training.fine_tuning import Mix, fine_tune
 from fbpick.training.labelled import Labelled
 from fbpick.training.picked import Shot, labelled_lines, picked_shots
@@ -47,6 +49,8 @@ from fbpick.training.simulator.draws import Draws
 from fbpick.version import __version__
 
 STAGE_TWO = Course(2, rounds=6, event_steps=170, timing_steps=220, rate=5e-4, has_all_shapes=False)
+DISTILLATION = Course(5, rounds=54, event_steps=0, timing_steps=1200, rate=3e-3)
+DISTILLED_PER_ROUND = 400  # gathers
 ELASTIC_SHOTS = 60
 CALIBRATION_SEED = 3
 CALIBRATION_SHOTS = 500
@@ -119,6 +123,18 @@ def stage_two(path: Path, names: list[str]) -> None:
     train_into(path, rounds(), names)
 
 
+def add_light_network(path: Path, teacher: Path) -> None:
+    """Write a model that has the teacher's networks and the light one."""
+    model = load_model(teacher)
+
+    def gathers(draws: Draws, _: int) -> Iterator[Labelled]:
+        elastic = stage_one.elastic_shots(ELASTIC_SHOTS)
+        return stage_one.simulated_gathers(draws, DISTILLED_PER_ROUND, elastic)
+
+    rounds = distil(model, DISTILLATION, gathers, path.with_suffix(".checkpoint.npz"))
+    train_into(path, rounds, model.about["surveys"])
+
+
 @functools.cache
 def field_outcomes(name: str) -> Outcomes:
     """A survey's picks by the fold that left it out."""
@@ -160,8 +176,10 @@ def main() -> None:
         raise SystemExit(f"Stage one is in {STAGE_ONE}. Stage two needs the surveys in {SHARED}.")
     for fold in FOLDS:
         stage_two(fold_model(fold[0]), [name for name in references() if name not in fold])
-    final = TRAINING / "stage-two.npz"
-    stage_two(final, list(references()))
+    full = TRAINING / "stage-two.npz"
+    stage_two(full, list(references()))
+    final = TRAINING / "with-light-network.npz"
+    add_light_network(final, full)
 
     simulated = fresh_outcomes(final)
     calibrate(STAGE_ONE, fresh_outcomes(STAGE_ONE), [])

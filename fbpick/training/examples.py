@@ -29,7 +29,8 @@ class Example(NamedTuple):
     """A view of one line, and what a network should say of it."""
 
     inputs: np.ndarray  # float16 [trace, position, INPUTS]
-    targets: np.ndarray  # float32 [trace, TARGETS]
+    # float32 [trace, TARGETS]. In distillation, the teacher's outputs for the trace follow these.
+    targets: np.ndarray
 
 
 def opened(gather: Labelled) -> Recording:
@@ -46,7 +47,7 @@ def event_example(draws: Draws, gather: Labelled, recording: Recording) -> Examp
     settings = drawn_settings(draws, gather, error, knows_wavelet=not is_calibrating)
     period_ms = settings.period_ms
     count = len(gather.time_ms)
-    time_ms = _filled(gather)
+    time_ms = filled_times(gather)
     start_ms = gather.batch.headers["delay_ms"].copy()
     length_ms = EVENT_PERIODS * period_ms
     if not is_calibrating and draws.chance(0.3):
@@ -67,6 +68,20 @@ def event_example(draws: Draws, gather: Labelled, recording: Recording) -> Examp
 def timing_example(draws: Draws, gather: Labelled, recording: Recording) -> Example:
     """A view along a corridor such as the event network lays."""
     is_calibrating = gather.is_best_lobe and draws.chance(0.25)
+    settings, polarity, centre_ms = drawn_corridor(draws, gather, is_calibrating)
+    start_ms = centre_ms - inputs.TIMING_PERIODS_BEFORE * settings.period_ms
+    example = _example(TIMING, gather, recording, start_ms, inputs.TIMING_PERIODS, settings)
+    example.inputs[..., : inputs.SIGNED_INPUTS] *= polarity
+    example.targets[:, REVERSED] = (1 - gather.sign * polarity) / 2
+    if is_calibrating:
+        example.targets[:, ZERO_PHASE] = gather.is_zero_phase
+    return example
+
+
+def drawn_corridor(
+    draws: Draws, gather: Labelled, is_calibrating: bool
+) -> tuple[Settings, float, np.ndarray]:
+    """Settings for timing, the sign that the traces are multiplied by, and the corridor's centre."""
     settings = drawn_settings(
         draws, gather, draws.normal(0, 0.25), knows_wavelet=not is_calibrating
     )
@@ -79,16 +94,10 @@ def timing_example(draws: Draws, gather: Labelled, recording: Recording) -> Exam
     else:
         polarity = draws.sign()
     period_ms = settings.period_ms
-    centre_ms = _filled(gather) + period_ms * _corridor_error(draws, len(gather.time_ms))
+    centre_ms = filled_times(gather) + period_ms * _corridor_error(draws, len(gather.time_ms))
     if draws.chance(0.7):
         centre_ms = _smoothed(centre_ms, draws.scale(0.6, 3), draws.scale(0.15, 0.8) * period_ms)
-    start_ms = centre_ms - inputs.TIMING_PERIODS_BEFORE * period_ms
-    example = _example(TIMING, gather, recording, start_ms, inputs.TIMING_PERIODS, settings)
-    example.inputs[..., : inputs.SIGNED_INPUTS] *= polarity
-    example.targets[:, REVERSED] = (1 - gather.sign * polarity) / 2
-    if is_calibrating:
-        example.targets[:, ZERO_PHASE] = gather.is_zero_phase
-    return example
+    return settings, polarity, centre_ms
 
 
 def drawn_settings(
@@ -111,7 +120,7 @@ def drawn_settings(
     )
 
 
-def _filled(gather: Labelled) -> np.ndarray:
+def filled_times(gather: Labelled) -> np.ndarray:
     """The first breaks, joined across the traces that have none."""
     batch = gather.batch
     known = np.flatnonzero(np.isfinite(gather.time_ms))
@@ -152,11 +161,25 @@ def _example(
     piece = next(iter(recording.pieces))
     windows = cut_for_view(recording, piece, traces, start_ms, periods, settings)
     layout = Layout(start_ms, periods, gather.batch.offset_m, np.array([0, count]))
-    view = network_inputs(design, Waveforms.of(windows, recording, settings), layout, settings)
-    bins = (gather.time_ms - start_ms) / settings.period_ms * design.bins_per_period
-    is_outside = (bins < -1) | (bins > periods * design.bins_per_period)
-    targets = np.full((count, TARGETS), np.nan, np.float32)
+    waveforms = Waveforms.of(windows, recording, settings)
+    return viewed(design, waveforms, layout, gather.time_ms, gather, settings)
+
+
+def viewed(
+    design: Design,
+    waveforms: Waveforms,
+    layout: Layout,
+    time_ms: np.ndarray,
+    gather: Labelled,
+    settings: Settings,
+    traces: np.ndarray | slice = slice(None),
+) -> Example:
+    """The example of waveforms that stand for these traces of a gather, and break at `time_ms`."""
+    view = network_inputs(design, waveforms, layout, settings)
+    bins = (time_ms - layout.start_ms) / settings.period_ms * design.bins_per_period
+    is_outside = (bins < -1) | (bins > layout.periods * design.bins_per_period)
+    targets = np.full((len(bins), TARGETS), np.nan, np.float32)
     targets[:, BIN] = np.where(is_outside, np.inf, bins)
-    targets[:, WEIGHT] = np.where(np.isnan(bins), 0, gather.weight)
+    targets[:, WEIGHT] = np.where(np.isnan(bins), 0, gather.weight[traces])
     targets[:, TOLERANCE] = gather.tolerance_ms / settings.period_ms * design.bins_per_period
     return Example(view.astype(np.float16), targets)

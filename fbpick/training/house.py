@@ -11,6 +11,7 @@ import numpy as np
 from fbpick.config.schema import Config, updated
 from fbpick.errors import ConfigError, InputError
 from fbpick.io.atomic import atomic_path
+from fbpick.picking.network.design import LIGHT_TIMING
 from fbpick.picking.network.model import Model, load_model, model_digest, model_path
 from fbpick.picking.pipeline import pick_batch
 from fbpick.picking.settings import Settings
@@ -120,8 +121,10 @@ def train_house(
         "surveys": [part.survey.path.name for part in parts],
         "picks": _count(learned),
     }
+    networks = dict(progress.networks)
+    networks.pop(LIGHT_TIMING.name, None)  # it has not learned the person's way
     with atomic_path(output) as working:
-        working.write_bytes(Model(progress.networks, base.confidence, about).to_bytes())
+        working.write_bytes(Model(networks, base.confidence, about).to_bytes())
         after = _match(parts, updated(config, {"pick.model": str(working)}))
     return Trained(
         picks=_count(learned),

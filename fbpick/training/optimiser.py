@@ -9,15 +9,13 @@ import numpy as np
 import optax
 
 from fbpick.picking.network import design as inputs
-from fbpick.picking.network.design import Design
+from fbpick.picking.network.design import DESIGNS, Design
 from fbpick.training import examples
 from fbpick.training.examples import Example
-from fbpick.training.jax_network import Weights, loss
+from fbpick.training.jax_network import Weights, distillation_loss, loss
 from fbpick.training.simulator.draws import Draws
 
-# Views and traces in a step. Whole lines and very short ones teach the network where lines end.
-_USUAL_SHAPE = (8, 24)
-_OTHER_SHAPES = ((4, 48), (4, 48), (4, 48), (16, 5))
+Shape = tuple[int, int]  # the views in a step, and the traces of each
 _MIRRORED_FACTS = {
     inputs.OFFSET_BEFORE: inputs.OFFSET_AFTER,
     inputs.OFFSET_AFTER: inputs.OFFSET_BEFORE,
@@ -47,7 +45,8 @@ def _rule() -> optax.GradientTransformation:
 def _gradient(
     weights: Weights, views: jax.Array, targets: jax.Array, design: Design
 ) -> tuple[jax.Array, Weights]:
-    return jax.value_and_grad(loss)(weights, views, targets, design)
+    cost = loss if design in DESIGNS else distillation_loss
+    return jax.value_and_grad(cost)(weights, views, targets, design)
 
 
 @jax.jit
@@ -79,15 +78,18 @@ class Optimiser:
         self._weights, self._state = jax.tree.unflatten(structure, snapshot)
 
     def train(
-        self, draws: Draws, pool: Sequence[Example], rates: np.ndarray, has_all_shapes: bool
+        self, draws: Draws, pool: Sequence[Example], rates: np.ndarray, shapes: Sequence[Shape]
     ) -> float:
-        """Take one step at each learning rate, and return the mean loss."""
+        """Take one step at each learning rate, in a random one of the shapes. Return the mean loss."""
+        pools = dict.fromkeys(shapes, pool)
+        # Short lines have shapes of their own where there are several. A blank has no teacher.
+        if len(pools) > 1 or self.design not in DESIGNS:
+            for shape in pools:
+                pools[shape] = [each for each in pool if len(each.inputs) >= shape[1]]
         summed = 0.0
         for rate in rates:
-            shape = _USUAL_SHAPE
-            if has_all_shapes and draws.chance(0.3):
-                shape = _OTHER_SHAPES[draws.integers(len(_OTHER_SHAPES))]
-            views, targets = self._batch(draws, pool, *shape)
+            shape = shapes[int(draws.integers(len(shapes)))]
+            views, targets = self._batch(draws, pools[shape], *shape)
             cost, gradient = _gradient(self._weights, views, targets, self.design)
             self._weights, self._state = _update(self._weights, self._state, gradient, float(rate))
             summed += float(cost)
@@ -98,7 +100,7 @@ class Optimiser:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Runs of traces from random examples. A line that is too short is followed by blanks."""
         views = np.zeros((count, traces, *pool[0].inputs.shape[1:]), np.float16)
-        targets = np.full((count, traces, examples.TARGETS), np.nan, np.float32)
+        targets = np.full((count, traces, pool[0].targets.shape[1]), np.nan, np.float32)
         targets[..., examples.WEIGHT] = 0
         for view, target in zip(views, targets, strict=True):
             example = pool[int(draws.integers(len(pool)))]
@@ -113,7 +115,8 @@ class Optimiser:
                 facts = view[..., inputs.FIRST_FACT :]
                 facts[..., list(_MIRRORED_FACTS)] = facts[..., list(_MIRRORED_FACTS.values())]
             has_polarity = view[0, 0, inputs.FIRST_FACT + inputs.HAS_POLARITY]
-            if not has_polarity and draws.chance(0.5):
+            # A teacher's outputs hold only for the sign that it saw.
+            if self.design in DESIGNS and not has_polarity and draws.chance(0.5):
                 # Flipping the sign bit is many times quicker than arithmetic in float16.
                 view.view(np.uint16)[..., : inputs.SIGNED_INPUTS] ^= 0x8000
                 target[:, examples.REVERSED] = 1 - target[:, examples.REVERSED]

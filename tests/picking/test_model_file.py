@@ -67,6 +67,7 @@ def test_the_shipped_weights_are_small_plain_arrays_that_are_written_again_alike
         (lambda: b"trace,time_ms\n", "not an fbpick model"),
         (lambda: SHIPPED.read_bytes()[:500_000], "damaged"),
         (lambda: rewritten(format=None), "not an fbpick model"),
+        (lambda: rewritten(**{"light-timing/stem": None}), "not an fbpick model"),
         (lambda: rewritten(format=np.array(2)), "format 2"),
         (lambda: rewritten(format=np.array(np.nan)), "not finite"),
         (lambda: rewritten(confidence=np.array([{}, {}], object)), "type object"),

@@ -15,7 +15,9 @@ from fbpick.picking.network.layers import run_lines
 from fbpick.picking.network.model import SHIPPED, load_model
 from fbpick.picking.network.verdicts import _softmax, window_moments
 
-each_design = pytest.mark.parametrize("shape", design.DESIGNS, ids=lambda each: each.name)
+each_design = pytest.mark.parametrize(
+    "shape", [*design.DESIGNS, design.LIGHT_TIMING], ids=lambda each: each.name
+)
 
 
 def plain_attributes(trace, period, first, stop, shot):

@@ -1,6 +1,7 @@
 """What the networks mend, where they are spent, and how the user overrides them."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +11,8 @@ from fbpick.config.schema import updated
 from fbpick.examples import synthetic
 from fbpick.examples.synthetic import wavelet
 from fbpick.picking.network import verdicts
-from fbpick.picking.network.design import EVENT, TIMING
+from fbpick.picking.network.design import EVENT, LIGHT_TIMING, TIMING
+from fbpick.picking.network.model import SHIPPED, load_model
 from tests import support
 from tests.picking.gathers import (
     OFFSET_M,
@@ -100,12 +102,14 @@ def test_the_users_wavelet_overrides_the_network():
 
 @pytest.fixture
 def looked_at(monkeypatch):
-    """The periods of trace that each network has been shown."""
+    """The periods of trace that the event network and the timing networks have been shown."""
     periods = {EVENT: 0, TIMING: 0}
     network_inputs = verdicts.network_inputs
 
     def counted(design, waveforms, layout, settings):
-        periods[design] += len(layout.start_ms) * layout.periods
+        periods[TIMING if design == LIGHT_TIMING else design] += (
+            len(layout.start_ms) * layout.periods
+        )
         return network_inputs(design, waveforms, layout, settings)
 
     monkeypatch.setattr(verdicts, "network_inputs", counted)
@@ -129,6 +133,22 @@ def test_a_large_clear_gather_shows_the_networks_little(looked_at, monkeypatch):
     assert 0 < looked_at[TIMING] < 2 * len(picks)
 
 
+def test_only_large_gathers_use_the_light_network_and_a_model_may_lack_it(monkeypatch):
+    gathers, true_ms, resolved = large_survey(monkeypatch)
+    shipped = load_model(SHIPPED)
+    full = {name: shipped.networks[name] for name in ("event", "timing", "wavelet")}
+    Path("full.npz").write_bytes(replace(shipped, networks=full).to_bytes())
+    without = updated(resolved, {"pick.model": "full.npz"})
+    apart_ms = np.abs(
+        fbpick.pick(gathers[0], resolved).time_ms - fbpick.pick(gathers[0], without).time_ms
+    )
+    assert 0 < np.quantile(apart_ms[np.isfinite(true_ms[0])], 0.98) < 2
+    small = causal() + noise(0.05)
+    np.testing.assert_array_equal(
+        pick(small).time_ms, pick(small, config=config(pick__model="full.npz")).time_ms
+    )
+
+
 @pytest.mark.parametrize("shift_ms", [-250, 250, 500])
 def test_a_shot_far_from_the_surveys_trend_is_searched_whole(shift_ms, monkeypatch):
     gathers, true_ms, resolved = large_survey(monkeypatch)
@@ -141,10 +161,12 @@ def test_a_shot_far_from_the_surveys_trend_is_searched_whole(shift_ms, monkeypat
     assert np.mean(error_ms[np.isfinite(true_ms[0])] < 4) > 0.95
 
 
-def test_pilots_do_not_carry_a_pick_across_a_crossover():
+# The crossover falls at the edge of a pilot's group, or inside it.
+@pytest.mark.parametrize("intercept_ms", [260, 266, 272, 284, 290, 298])
+def test_pilots_do_not_carry_a_pick_across_a_crossover(intercept_ms):
     offset_m = np.abs(np.arange(400) - 199.6) * 5
     direct_ms = 60 + offset_m / 1.0
-    head_ms = 260 + offset_m / 3.0
+    head_ms = intercept_ms + offset_m / 3.0
     traces = wavelet(TIME_MS - direct_ms[:, None], 40) + 0.3 * wavelet(
         TIME_MS - head_ms[:, None], 30
     )
@@ -152,7 +174,7 @@ def test_pilots_do_not_carry_a_pick_across_a_crossover():
     picks = pick(traces, offset_m)
     is_right = np.abs(picks.time_ms - np.minimum(direct_ms, head_ms)) < PERIOD_MS / 4
     assert is_right.mean() > 0.97
-    assert is_right[picks.status == "good"].mean() > 0.99
+    assert is_right[picks.status == "good"].all()
 
 
 def test_the_trace_at_the_source_and_its_neighbours_are_right_or_not_good():

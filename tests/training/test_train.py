@@ -44,6 +44,8 @@ def test_a_tiny_training_learns_a_habit_and_a_resumed_one_ends_alike():
     assert np.mean(np.abs(table["time_ms"] - wanted_ms) < 2) > 0.9
     assert np.mean(table["status"] == "good") > 0.8
     assert load_model(Path("house.npz")).about["picks"] == 160
+    # The light network would pick large gathers in fbpick's way, and not in the person's.
+    assert set(load_model(Path("house.npz")).networks) == {"event", "timing", "wavelet"}
 
     # This shares the compiled steps of the training above.
     def rounds(checkpoint):

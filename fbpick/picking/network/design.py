@@ -70,6 +70,9 @@ class Design(NamedTuple):
 EVENT = Design("event", samples_per_period=8, bins_per_position=2, channels=(16, 32, 48, 64))
 TIMING = Design("timing", samples_per_period=16, bins_per_position=4, channels=(32, 32, 48, 64))
 DESIGNS = (EVENT, TIMING)
+# Distilled from the timing network, and over twice as quick. It times the pilots and the noisy
+# traces of large gathers.
+LIGHT_TIMING = TIMING._replace(name="light-timing", channels=(16, 16, 32, 32))
 # The timing network's view, in periods: its length, and the part before the corridor's centre.
 TIMING_PERIODS = 8
 TIMING_PERIODS_BEFORE = 5

@@ -3,7 +3,8 @@
 `format` holds the format's version and `about` a JSON text. `event/NAME` and `timing/NAME` are the
 layers of `design.layer_shapes`, and `wavelet/NAME` those of
 `design.STACK_LAYERS`; each has a `NAME_bias`. `confidence` holds the factors of
-`quality/confidence.py`. Nothing is ever unpickled.
+`quality/confidence.py`. The layers `light-timing/NAME` may be absent.
+Nothing is ever unpickled.
 """
 
 import hashlib
@@ -23,7 +24,9 @@ from fbpick.errors import ConfigError
 from fbpick.picking.network.design import (
     CONFIDENCE_FACTORS,
     DESIGNS,
+    LIGHT_TIMING,
     STACK_LAYERS,
+    TIMING,
     Design,
     layer_shapes,
 )
@@ -62,10 +65,16 @@ class Model:
                     np.lib.format.write_array(file, array, allow_pickle=False)
         return buffer.getvalue()
 
+    @property
+    def lightest_timing(self) -> Design:
+        """The light timing network, or the full one in a model that has no other."""
+        return LIGHT_TIMING if LIGHT_TIMING.name in self.networks else TIMING
+
     @cached_property
     def packed(self) -> dict[Design, tuple[np.ndarray, np.ndarray]]:
         """Each network's weights and table of layers, as `convolution.Network` holds them."""
-        return {design: _packed(design, self.networks[design.name]) for design in DESIGNS}
+        designs = {*DESIGNS, self.lightest_timing}
+        return {design: _packed(design, self.networks[design.name]) for design in designs}
 
 
 def model_path(setting: str) -> Path:
@@ -128,7 +137,10 @@ def _parsed(path: Path, archive: zipfile.ZipFile) -> Model:
             f"{path}: it is a model of format {version}, and this fbpick reads format "
             f"{MODEL_FORMAT}. Upgrade fbpick, or train the model again."
         )
-    layers: dict[str, Any] = {design.name: layer_shapes(design) for design in DESIGNS}
+    designs = list(DESIGNS)
+    if any(name.startswith(f"{LIGHT_TIMING.name}/") for name in archive.namelist()):
+        designs.append(LIGHT_TIMING)
+    layers: dict[str, Any] = {design.name: layer_shapes(design) for design in designs}
     networks: Networks = {}
     for network, shapes in (layers | {"wavelet": STACK_LAYERS}).items():
         networks[network] = {}

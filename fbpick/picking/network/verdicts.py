@@ -72,7 +72,7 @@ def ask_network(
     turned to a positive skew, so that a record and its negative get the same picks.
     """
     inputs = network_inputs(design, waveforms, layout, settings)
-    count, positions, _ = inputs.shape
+    count = len(inputs)
     signs = np.full(len(layout.lines) - 1, settings.polarities[0])
     if len(settings.polarities) > 1:
         balanced = inputs[:, :, BALANCED * SAMPLES_PER_POSITION].copy()
@@ -80,9 +80,8 @@ def ask_network(
         signs = np.where(skews < 0, -1.0, 1.0)
     gains = np.ones((len(signs), INPUTS), np.float32)
     gains[:, :SIGNED_INPUTS] = signs[:, None]
-    outputs = np.empty((count, positions, OUTPUTS), np.float32)
     network = Network(*settings.model.packed[design])
-    run_lines(network, inputs.reshape(count, -1), layout.lines, gains, outputs.reshape(count, -1))
+    outputs = network_outputs(network, inputs, layout.lines, gains)
     return Verdicts(
         design=design,
         probability=_softmax(outputs[..., : design.bins_per_position].reshape(count, -1)),
@@ -91,6 +90,16 @@ def ask_network(
         bin_ms=settings.period_ms / design.bins_per_period,
         sign=np.repeat(signs, np.diff(layout.lines)),
     )
+
+
+def network_outputs(
+    network: Network, inputs: np.ndarray, lines: np.ndarray, gains: np.ndarray
+) -> np.ndarray:
+    """From float32 `[trace, position, INPUTS]`, times each line's gains, to `[..., OUTPUTS]`."""
+    count, positions, _ = inputs.shape
+    outputs = np.empty((count, positions, OUTPUTS), np.float32)
+    run_lines(network, inputs.reshape(count, -1), lines, gains, outputs.reshape(count, -1))
+    return outputs
 
 
 def _softmax(scores: np.ndarray) -> np.ndarray:

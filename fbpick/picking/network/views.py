@@ -12,6 +12,7 @@ from fbpick.picking.conditioning.windows import Windows, cut_windows
 from fbpick.picking.network import design as inputs
 from fbpick.picking.network.attributes import measure_attributes
 from fbpick.picking.network.design import Design
+from fbpick.picking.receiver_lines import bounds_among
 from fbpick.picking.results import no_flags
 from fbpick.picking.settings import Settings, whole_steps
 
@@ -151,7 +152,7 @@ def network_lines(recording: Recording, traces: np.ndarray) -> np.ndarray:
     counts = np.diff(np.searchsorted(recording.lines, gathers))
     has_lines = np.diff(gathers) >= _SHORTEST_USUAL_LINE * counts
     kept = recording.lines[:-1][np.repeat(has_lines, counts)]
-    return np.unique(np.searchsorted(traces, np.concatenate([kept, gathers])))
+    return bounds_among(traces, np.concatenate([kept, gathers]))
 
 
 def network_inputs(
@@ -200,7 +201,7 @@ def _facts(design: Design, layout: Layout, settings: Settings) -> np.ndarray:
         facts[:, inputs.START_BEFORE] = np.arcsinh(4 * before_ms / settings.period_ms) / 2
         facts[:, inputs.START_AFTER] = np.arcsinh(4 * after_ms / settings.period_ms) / 2
     facts[:, inputs.WAVELET] = _WAVELET_CODES[settings.config.pick.wavelet]
-    facts[:, inputs.HAS_POLARITY] = design == inputs.TIMING and len(settings.polarities) == 1
+    facts[:, inputs.HAS_POLARITY] = design != inputs.EVENT and len(settings.polarities) == 1
     facts[:, inputs.HAS_SHOT] = settings.has_shot
     return facts
 

@@ -1,4 +1,4 @@
-"""Times traces, or stacks of them, with the timing network."""
+"""Times traces, or stacks of them, with a timing network."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -6,8 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fbpick.kernels.jit import serial_kernel
-from fbpick.picking.network.design import REVERSED, TIMING, TIMING_PERIODS, TIMING_PERIODS_BEFORE
-from fbpick.picking.network.verdicts import ask_network
+from fbpick.picking.network.design import (
+    REVERSED,
+    TIMING,
+    TIMING_PERIODS,
+    TIMING_PERIODS_BEFORE,
+    Design,
+)
+from fbpick.picking.network.verdicts import Verdicts, ask_network
 from fbpick.picking.network.views import Layout, Waveforms
 from fbpick.picking.quality.confidence import logistic
 from fbpick.picking.settings import Settings
@@ -50,6 +56,7 @@ def view_start_ms(centre_ms: np.ndarray, settings: Settings) -> np.ndarray:
 
 
 def time_by_network(
+    design: Design,
     waveforms: Waveforms,
     search: Search,
     offset_m: np.ndarray,
@@ -65,15 +72,13 @@ def time_by_network(
         own_lines = lines[(lines >= start) & (lines <= stop)] - start
         start_ms = view_start_ms(search.centre_ms[rows], settings)
         layout = Layout(start_ms, TIMING_PERIODS, offset_m[rows], own_lines, is_flat)
-        parts.append(_time_lines(waveforms.chosen(rows), search.chosen(rows), layout, settings))
+        verdicts = ask_network(design, waveforms.chosen(rows), layout, settings)
+        parts.append(_read_timings(verdicts, search.chosen(rows), settings))
     return Timings(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _time_lines(
-    waveforms: Waveforms, search: Search, layout: Layout, settings: Settings
-) -> Timings:
-    start_ms = layout.start_ms
-    verdicts = ask_network(TIMING, waveforms, layout, settings)
+def _read_timings(verdicts: Verdicts, search: Search, settings: Settings) -> Timings:
+    start_ms = verdicts.start_ms
     bins = np.empty(len(start_ms))
     low = verdicts.bins_at(search.low_ms)
     high = verdicts.bins_at(search.high_ms)

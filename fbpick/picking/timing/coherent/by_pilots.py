@@ -1,5 +1,7 @@
 """Times a large gather: the network times pilots, and cross-correlation carries that to the traces."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fbpick.kernels.numerics import TINY
@@ -20,10 +22,18 @@ from fbpick.picking.timing.coherent.pilots import stack_pilots
 _SPARE_SAMPLES = 2
 
 
+class Carried(NamedTuple):
+    """Arrays have one entry for each trace."""
+
+    timings: Timings
+    is_badly_served: np.ndarray  # by its group's pilot
+    noise_share: np.ndarray  # the energy before its match over that of the match; at most 1
+
+
 def time_by_pilots(
     waveforms: Waveforms, search: Search, lines: np.ndarray, settings: Settings
-) -> tuple[Timings, np.ndarray]:
-    """The timings, and whether each trace lies in a group that its pilot serves badly."""
+) -> Carried:
+    """Time each group's pilot, and match its traces to that."""
     rule = settings.parameters.match
     dt_ms = waveforms.dt_ms
     period = settings.period_in(dt_ms)
@@ -31,7 +41,11 @@ def time_by_pilots(
     pilot_of = np.repeat(np.arange(len(groups) - 1), np.diff(groups))
     places = (np.array(search) - waveforms.start_ms) / dt_ms
     places = places.clip(0, waveforms.samples.shape[1] - 1)
-    pilots, timed = _timed_pilots(waveforms, search, places[0], groups, lines, settings)
+    pilots, limits = stacked_pilots(waveforms, search, groups, lines, settings)
+    pilot_lines = np.searchsorted(groups, lines)
+    unknown_m = np.full(len(pilots.samples), np.nan)
+    light = settings.model.lightest_timing
+    timed = time_by_network(light, pilots, limits, unknown_m, pilot_lines, settings, is_flat=True)
 
     before = rule.before * period + settings.lead_ms / dt_ms
     length = int(before + rule.after * period) + 1
@@ -66,14 +80,27 @@ def time_by_pilots(
     )
     sizes = np.diff(groups)
     served = np.add.reduceat(timings.probability, groups[:-1]) / sizes
-    # What noise does not explain of the misfit is a change of waveform, as at a crossover.
-    excess = np.clip(1 - fit**2 - found[matching.NOISE], -rule.most_change, 3 * rule.most_change)
-    is_changing = np.add.reduceat(excess, groups[:-1]) > rule.most_change * sizes
-    agreement = _agreement(templates[:, :length], np.searchsorted(groups, lines))
+    is_changing = _is_changing(1 - fit**2, found[matching.NOISE], groups, lines, rule.most_change)
+    agreement = _agreement(templates[:, :length], pilot_lines)
     is_badly_served = (
         (served < rule.least_served) | is_changing | (agreement < rule.least_agreement)
     )
-    return timings, is_badly_served[pilot_of]
+    return Carried(timings, is_badly_served[pilot_of], np.minimum(found[matching.NOISE], 1))
+
+
+def _is_changing(
+    misfit: np.ndarray, noise: np.ndarray, groups: np.ndarray, lines: np.ndarray, most: float
+) -> np.ndarray:
+    """Whether each group has more misfit than noise explains: a change of waveform, as at a crossover.
+
+    A change over a few traces is lost in the group's mean, so each three neighbours are judged too.
+    Their noise counts twice, since a measure of so few traces scatters more.
+    """
+    excess = np.clip(misfit - noise, -most, 3 * most)
+    is_changing = np.add.reduceat(excess, groups[:-1]) > most * np.diff(groups)
+    nearby = np.empty(len(misfit))
+    running_median(misfit - 2 * noise, lines, 1, nearby)
+    return is_changing | (np.maximum.reduceat(nearby, groups[:-1]) > most)
 
 
 def _agreement(templates: np.ndarray, lines: np.ndarray) -> np.ndarray:
@@ -84,16 +111,13 @@ def _agreement(templates: np.ndarray, lines: np.ndarray) -> np.ndarray:
     return np.minimum(with_next, np.roll(with_next, 1))
 
 
-def _timed_pilots(
-    waveforms: Waveforms,
-    search: Search,
-    centres: np.ndarray,
-    groups: np.ndarray,
-    lines: np.ndarray,
-    settings: Settings,
-) -> tuple[Waveforms, Timings]:
-    """Stack each group, and time the stacks. Each stands where its group's middle trace does."""
+def stacked_pilots(
+    waveforms: Waveforms, search: Search, groups: np.ndarray, lines: np.ndarray, settings: Settings
+) -> tuple[Waveforms, Search]:
+    """Each group's stack and where to search it. It stands where the group's middle trace does."""
     dt_ms = waveforms.dt_ms
+    centres = (search.centre_ms - waveforms.start_ms) / dt_ms
+    centres = centres.clip(0, waveforms.samples.shape[1] - 1)
     period = settings.period_in(dt_ms)
     before = design.TIMING_PERIODS_BEFORE * period + _SPARE_SAMPLES
     length = whole_lanes(int(design.TIMING_PERIODS * period) + 2 * _SPARE_SAMPLES)
@@ -112,6 +136,4 @@ def _timed_pilots(
     lead_ms = np.minimum.reduceat(search.centre_ms - waveforms.first_ms, groups[:-1])
     tail_ms = np.maximum.reduceat(waveforms.last_ms - search.centre_ms, groups[:-1])
     first_ms = limits.centre_ms - np.maximum(lead_ms, settings.period_ms)
-    pilots = Waveforms(samples, dt_ms, start_ms, first_ms, limits.centre_ms + tail_ms)
-    unknown_m = np.full(len(samples), np.nan)
-    return pilots, time_by_network(pilots, limits, unknown_m, pilot_lines, settings, is_flat=True)
+    return Waveforms(samples, dt_ms, start_ms, first_ms, limits.centre_ms + tail_ms), limits

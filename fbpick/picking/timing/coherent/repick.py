@@ -8,6 +8,7 @@ from fbpick.picking.conditioning.recording import Piece, Recording
 from fbpick.picking.conditioning.windows import Windows
 from fbpick.picking.network import design
 from fbpick.picking.network.views import Waveforms, cut_for_view, network_lines
+from fbpick.picking.receiver_lines import bounds_among
 from fbpick.picking.results import Arrivals, Corridor, flag_where
 from fbpick.picking.settings import Settings
 from fbpick.picking.timing.coherent.by_network import (
@@ -51,9 +52,9 @@ def _pick_windows(
     recording: Recording, piece: Piece, windows: Windows, corridor: Corridor, settings: Settings
 ) -> Arrivals:
     traces = windows.traces
-    gathers = np.unique(np.searchsorted(traces, piece.bounds))
+    gathers = bounds_among(traces, piece.bounds)
     lines = np.union1d(network_lines(recording, traces), gathers)
-    waveforms = Waveforms.of(windows, recording, settings, _margin(windows, settings))
+    waveforms = Waveforms.of(windows, recording, settings, window_margin(windows, settings))
     search = _search(recording, waveforms, traces, corridor, lines, settings)
     found = _timings(recording, traces, waveforms, search, lines, settings)
 
@@ -86,7 +87,7 @@ def _pick_windows(
     )
 
 
-def _margin(windows: Windows, settings: Settings) -> int:
+def window_margin(windows: Windows, settings: Settings) -> int:
     """The zeros on each side of a window, in samples: room for a frame at a record's very start."""
     return int((design.TIMING_PERIODS_BEFORE + 1) * settings.period_in(windows.dt_ms)) + 2 * LANES
 
@@ -99,25 +100,35 @@ def _timings(
     lines: np.ndarray,
     settings: Settings,
 ) -> Timings:
-    """Time large gathers by pilots. The network sees the rest, and what pilots serve badly."""
+    """Time large gathers by pilots. A network sees the rest, and what pilots serve badly."""
     offset_m = recording.batch.offset_m[traces]
     is_carried = recording.is_in_large_gather(settings)[traces]
     if not is_carried.any():
-        return time_by_network(waveforms, search, offset_m, lines, settings)
+        return time_by_network(design.TIMING, waveforms, search, offset_m, lines, settings)
     found = np.empty((len(Timings._fields), len(traces)))
     is_left = ~is_carried
+    noise_share = np.zeros(len(traces))
     rows = slice(None) if is_carried.all() else np.flatnonzero(is_carried)
-    own_lines = np.unique(np.searchsorted(np.flatnonzero(is_carried), lines))
-    found[:, rows], is_left[rows] = time_by_pilots(
+    own_lines = bounds_among(np.flatnonzero(is_carried), lines)
+    found[:, rows], is_left[rows], noise_share[rows] = time_by_pilots(
         waveforms.chosen(rows), search.chosen(rows), own_lines, settings
     )
-    if len(rows := np.flatnonzero(is_left)):
-        gaps = np.flatnonzero(np.diff(rows) > 1) + 1
-        own_lines = np.union1d(np.searchsorted(rows, lines), gaps)
-        seen = time_by_network(
-            waveforms.chosen(rows), search.chosen(rows), offset_m[rows], own_lines, settings
-        )
-        found[:, rows] = seen
+    runs = np.union1d(lines, np.flatnonzero(np.diff(is_left)) + 1)
+    sizes = np.diff(runs)
+    is_noisy = np.add.reduceat(noise_share, runs[:-1]) > settings.parameters.match.noisy * sizes
+    is_noisy = np.repeat(is_noisy, sizes)
+    # The full network is the better where the waveform changes, but gains nothing in strong noise.
+    for network, is_its in ((settings.model.lightest_timing, is_noisy), (design.TIMING, ~is_noisy)):
+        if len(rows := np.flatnonzero(is_left & is_its)):
+            own_lines = bounds_among(rows, runs)
+            found[:, rows] = time_by_network(
+                network,
+                waveforms.chosen(rows),
+                search.chosen(rows),
+                offset_m[rows],
+                own_lines,
+                settings,
+            )
     return Timings(*found)
 
 
