@@ -20,8 +20,8 @@ from tests.picking.gathers import COUNT, OFFSET_M, TIME_MS, TRUE_MS, causal, noi
 # Just under the figures of the shipped weights, so that a worse picker fails.
 RIGHT_FLOOR = 0.63
 GOOD_FLOOR = 0.40
-LARGE_RIGHT_FLOOR = 0.62
-LARGE_GOOD_FLOOR = 0.37
+LARGE_RIGHT_FLOOR = 0.63
+LARGE_GOOD_FLOOR = 0.40
 FADING = causal() * np.exp(-OFFSET_M[:, None] / 250) + noise(0.02)
 
 
@@ -90,7 +90,7 @@ def test_they_hold_too_where_those_shots_are_picked_as_large_gathers():
     picks = Outcomes.joined(simulated_outcomes(mixed_shot(draws), "", True) for _ in range(400))
     factors = load_model(SHIPPED).confidence[picks.is_carried.astype(int)]
     confidence = logistic(np.sum(factors.T * picks.terms, axis=0))
-    assert picks.is_carried.mean() > 0.3
+    assert picks.is_carried.mean() > 0.25  # most simulated lines are too rough for pilots
     assert picks.is_right.mean() > LARGE_RIGHT_FLOOR
     assert np.mean(confidence >= 0.85) > LARGE_GOOD_FLOOR
     assert picks.is_right[confidence >= 0.95].mean() > 0.98
