@@ -21,6 +21,7 @@ from fbpick.training.simulator.draws import Draws
 
 # Yields the gathers of the round with this number. It must draw only from the generator that it is given.
 Gathers = Callable[[Draws, int], Iterable[Labelled]]
+View = Callable[[Draws, Labelled, Recording], Example]
 _WARM_UP_STEPS = 200
 # The learning rate falls to zero over this last share of a course.
 _DECAY_SHARE = 0.7
@@ -41,7 +42,7 @@ class Subject(NamedTuple):
     """One network, and what it is shown."""
 
     design: Design
-    views: Sequence[Callable[[Draws, Labelled, Recording], Example]]  # each cuts every gather once
+    views: Sequence[View]  # each cuts every gather once
     shapes: Sequence[Shape]  # of its steps, each as likely as another. The usual one is first
 
 

@@ -1,6 +1,6 @@
 """Teaches the light network to answer as a model's timing network does, on simulated shots."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -10,14 +10,13 @@ from fbpick.picking.network.convolution import Network
 from fbpick.picking.network.design import INPUTS, LIGHT_TIMING, REVERSED, TIMING
 from fbpick.picking.network.model import Model
 from fbpick.picking.network.verdicts import network_outputs
-from fbpick.training.course import Course, Gathers, Progress, Subject, run_course
+from fbpick.training.course import Course, Gathers, Progress, Subject, View, run_course
 from fbpick.training.examples import Example
 from fbpick.training.jax_network import initial_weights
 from fbpick.training.labelled import Labelled
 from fbpick.training.large_views import pilot_example, trace_example
 from fbpick.training.simulator.draws import Draws
 
-View = Callable[[Draws, Labelled, Recording], Example]
 # Most lines have only a few pilots.
 _SHAPES = 4 * [(8, 24)] + 2 * [(16, 11)] + 4 * [(32, 6)] + 2 * [(48, 3)] + [(96, 1)]
 
